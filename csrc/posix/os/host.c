@@ -1,0 +1,44 @@
+/* The table of OS callbacks, the clock and the fatal report. */
+#include "os.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/uio.h>
+#include <time.h>
+#include <unistd.h>
+
+uint64_t besom_os_now_ns(void *self) {
+    (void)self;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
+void besom_os_fatal(void *self, const char *message) {
+    (void)self;
+    static char prefix[] = "besom: fatal: ";
+    /* Not through stderr, whose lock a stopped thread may hold. */
+    struct iovec parts[] = {
+        {prefix, sizeof prefix - 1}, {(char *)message, strlen(message)}, {"\n", 1}};
+    (void)!writev(STDERR_FILENO, parts, COUNT_OF(parts));
+    abort();
+}
+
+void besom_posix_host(besom_host *host) {
+    /* A caller built against an older header has set a smaller size, which still covers these. */
+    if (!host->size)
+        host->size = offsetof(besom_host, fatal) + sizeof host->fatal;
+    host->reserve = besom_os_reserve;
+    host->release = besom_os_release;
+    host->commit = besom_os_commit;
+    host->decommit = besom_os_decommit;
+    host->discard = besom_os_decommit;
+    host->start_thread = besom_os_start_thread;
+    host->join_thread = besom_os_join_thread;
+    host->wait = besom_os_wait;
+    host->wake = besom_os_wake;
+    host->fence_threads = besom_os_fence_threads;
+    host->now_ns = besom_os_now_ns;
+    host->memory_load = besom_os_memory_load;
+    host->fatal = besom_os_fatal;
+}

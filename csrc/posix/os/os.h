@@ -1,0 +1,62 @@
+/* What the files of the OS layer share with each other and with the host above them. */
+#ifndef BESOM_OS_H
+#define BESOM_OS_H
+
+#include "besom_posix.h"
+
+#include <limits.h>
+
+#define KIB ((uint64_t)1 << 10)
+#define MIB ((uint64_t)1 << 20)
+#define NS_PER_MS ((uint64_t)1000000)
+#define NS_PER_SECOND (1000 * NS_PER_MS)
+#define PERCENT 100
+#define DECIMAL 10
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment) {
+    return (value + alignment - 1) & ~(alignment - 1);
+}
+
+/* The callbacks of besom_host. */
+void *besom_os_reserve(void *self, size_t bytes, size_t alignment);
+void besom_os_release(void *self, void *start, size_t bytes);
+bool besom_os_commit(void *self, void *start, size_t bytes);
+void besom_os_decommit(void *self, void *start, size_t bytes);
+void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument);
+void besom_os_join_thread(void *self, void *thread);
+void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns);
+void besom_os_wake(void *self, uint32_t *word);
+void besom_os_fence_threads(void *self);
+uint64_t besom_os_now_ns(void *self);
+uint32_t besom_os_memory_load(void *self);
+_Noreturn void besom_os_fatal(void *self, const char *message);
+
+/* Leaves *value alone if the variable is unset or empty. False, with a message, if it is bad. */
+bool besom_os_read_number(const char *name, uint64_t least, uint64_t most, uint64_t *value,
+                          char *message, size_t capacity);
+
+/* Text files are read without malloc or streams, whose locks a stopped thread may hold. */
+
+/* Passes each line of directory/name, without its newline, while visit() returns true. */
+void besom_os_read_lines(const char *directory, const char *name,
+                         bool (*visit)(char *line, void *argument), void *argument);
+/* Word number `index`, from 0, of the first line whose first word is `key` (any line for NULL).
+ * False if there is none, or if it is not a number: "max" and "-1" are not. */
+bool besom_os_read_field(const char *directory, const char *name, const char *key, int index,
+                         uint64_t *value);
+
+/* The process's control group for one controller. */
+typedef struct cgroup {
+    int version;        /* 1 or 2; 0 if there is none */
+    size_t mount_chars; /* the part of `directory` that is the mount point */
+    char directory[PATH_MAX];
+} cgroup;
+
+void besom_os_cgroup_find(const char *root, const char *controller, cgroup *group);
+/* The tightest limit from the group up to its mount, or UINT64_MAX, and the use at that level. */
+uint64_t besom_os_cgroup_memory(const cgroup *group, uint64_t *used_bytes);
+/* The tightest quota in whole CPUs, rounded up, or UINT64_MAX. */
+uint64_t besom_os_cgroup_cpus(const cgroup *group);
+
+#endif

@@ -1,0 +1,138 @@
+/* Address space and pages. A large reservation starts inaccessible, which keeps it out of dumps
+ * and overcommit accounts, and opens in 2 MiB chunks that then stay open: most commits make no
+ * system call, and neighbouring chunks merge into one mapping. */
+#include "os.h"
+
+#include <pthread.h>
+#include <sys/mman.h>
+
+#define CHUNK_BYTES (2 * MIB) /* one huge page */
+/* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
+#define SMALL_PAGE_CHUNKS 2
+#define MAX_RESERVATION_BYTES ((size_t)1 << 47)
+
+/* Lives in pages of its own: the collector reserves while stopped threads hold malloc's locks. */
+typedef struct reservation {
+    struct reservation *next;
+    char *start;
+    size_t bytes;
+    bool open[]; /* by chunk */
+} reservation;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the list and all that is on it */
+static reservation *reservations;                        /* those above one chunk */
+
+static size_t record_bytes(size_t bytes) {
+    return sizeof(reservation) + align_up(bytes, CHUNK_BYTES) / CHUNK_BYTES;
+}
+
+static char *map_aligned(size_t bytes, size_t alignment, int protection) {
+    size_t slack = alignment > BESOM_PAGE_BYTES ? alignment - BESOM_PAGE_BYTES : 0;
+    char *mapped =
+        mmap(NULL, bytes + slack, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (mapped == MAP_FAILED)
+        return NULL;
+    size_t head = slack ? align_up((uintptr_t)mapped, alignment) - (uintptr_t)mapped : 0;
+    if (head)
+        munmap(mapped, head);
+    if (slack > head)
+        munmap(mapped + head + bytes, slack - head);
+    return mapped + head;
+}
+
+void *besom_os_reserve(void *self, size_t bytes, size_t alignment) {
+    (void)self;
+    if (bytes > MAX_RESERVATION_BYTES || alignment > MAX_RESERVATION_BYTES)
+        return NULL;
+    if (bytes <= CHUNK_BYTES) {
+        char *small = map_aligned(bytes, alignment, PROT_READ | PROT_WRITE);
+        if (small)
+            madvise(small, bytes, MADV_NOHUGEPAGE);
+        return small;
+    }
+    char *start = map_aligned(bytes, alignment > CHUNK_BYTES ? alignment : CHUNK_BYTES, PROT_NONE);
+    if (!start)
+        return NULL;
+    reservation *record =
+        (reservation *)map_aligned(record_bytes(bytes), 0, PROT_READ | PROT_WRITE);
+    if (!record) {
+        munmap(start, bytes);
+        return NULL;
+    }
+    madvise(start, bytes, MADV_NOHUGEPAGE);
+    record->start = start;
+    record->bytes = bytes;
+    pthread_mutex_lock(&lock);
+    record->next = reservations;
+    reservations = record;
+    pthread_mutex_unlock(&lock);
+    return start;
+}
+
+/* The link to the reservation that holds the address, or the null link that ends the list. */
+static reservation **find(const void *address) {
+    reservation **link = &reservations;
+    while (*link && (uintptr_t)address - (uintptr_t)(*link)->start >= (*link)->bytes)
+        link = &(*link)->next;
+    return link;
+}
+
+void besom_os_release(void *self, void *start, size_t bytes) {
+    (void)self;
+    pthread_mutex_lock(&lock);
+    reservation **link = find(start);
+    reservation *record = *link;
+    if (record)
+        *link = record->next;
+    pthread_mutex_unlock(&lock);
+    if (record)
+        munmap(record, record_bytes(record->bytes));
+    munmap(start, bytes);
+}
+
+static size_t bytes_between(const reservation *record, size_t first, size_t end) {
+    size_t end_offset = end * CHUNK_BYTES < record->bytes ? end * CHUNK_BYTES : record->bytes;
+    return end_offset - first * CHUNK_BYTES;
+}
+
+static bool open_chunks(reservation *record, size_t first, size_t end) {
+    if (mprotect(record->start + first * CHUNK_BYTES, bytes_between(record, first, end),
+                 PROT_READ | PROT_WRITE))
+        return false;
+    size_t run = first;
+    while (run > 0 && first - run < SMALL_PAGE_CHUNKS && record->open[run - 1])
+        run--;
+    size_t huge = run + SMALL_PAGE_CHUNKS;
+    if (huge < end)
+        madvise(record->start + huge * CHUNK_BYTES, bytes_between(record, huge, end),
+                MADV_HUGEPAGE);
+    for (size_t chunk = first; chunk < end; chunk++)
+        record->open[chunk] = true;
+    return true;
+}
+
+bool besom_os_commit(void *self, void *start, size_t bytes) {
+    (void)self;
+    bool done = true;
+    pthread_mutex_lock(&lock);
+    reservation *record = *find(start);
+    if (record) {
+        size_t offset = (size_t)((char *)start - record->start);
+        size_t first = offset / CHUNK_BYTES;
+        size_t end = align_up(offset + bytes, CHUNK_BYTES) / CHUNK_BYTES;
+        while (first < end && record->open[first])
+            first++;
+        while (first < end && record->open[end - 1])
+            end--;
+        done = first == end || open_chunks(record, first, end);
+    }
+    pthread_mutex_unlock(&lock);
+    return done;
+}
+
+void besom_os_decommit(void *self, void *start, size_t bytes) {
+    (void)self;
+    /* Locked pages (mlockall) cannot be dropped, yet must read as zero at the next commit. */
+    if (madvise(start, bytes, MADV_DONTNEED))
+        __builtin_memset(start, 0, bytes);
+}

@@ -1,0 +1,110 @@
+/* The collector's own threads, futexes, and the fence across all threads. */
+#include "os.h"
+
+#include <linux/futex.h>
+#include <linux/membarrier.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Room for a runtime's stack walker, and little enough that 64 workers fit under `ulimit -v`. */
+#define STACK_BYTES (2 * MIB)
+
+typedef struct os_thread {
+    pthread_t id;
+    void (*run)(void *argument);
+    void *argument;
+} os_thread;
+
+static void *run_thread(void *argument) {
+    os_thread *thread = argument;
+    pthread_setname_np(pthread_self(), "besom");
+    thread->run(thread->argument);
+    return NULL;
+}
+
+static int create_with_stack(os_thread *thread) {
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    int error = pthread_create(&thread->id, &attributes, run_thread, thread);
+    pthread_attr_destroy(&attributes);
+    /* A program's thread-local data comes out of the stack, and may need the default size. */
+    return error ? pthread_create(&thread->id, NULL, run_thread, thread) : 0;
+}
+
+void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument) {
+    (void)self;
+    os_thread *thread = malloc(sizeof *thread);
+    if (!thread)
+        return NULL;
+    *thread = (os_thread){.run = run, .argument = argument};
+
+    /* The program's signals go to its own threads. Faults still reach its crash handler. */
+    static const int faults[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
+    sigset_t blocked, before;
+    sigfillset(&blocked);
+    for (size_t i = 0; i < COUNT_OF(faults); i++)
+        sigdelset(&blocked, faults[i]);
+    pthread_sigmask(SIG_SETMASK, &blocked, &before);
+    int error = create_with_stack(thread);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (!error)
+        return thread;
+    free(thread);
+    return NULL;
+}
+
+void besom_os_join_thread(void *self, void *thread) {
+    (void)self;
+    pthread_join(((os_thread *)thread)->id, NULL);
+    free(thread);
+}
+
+void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns) {
+    (void)self;
+    struct timespec timeout = {.tv_sec = (time_t)(timeout_ns / NS_PER_SECOND),
+                               .tv_nsec = (long)(timeout_ns % NS_PER_SECOND)};
+    syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, expected,
+            timeout_ns == BESOM_FOREVER ? NULL : &timeout, NULL, 0);
+}
+
+void besom_os_wake(void *self, uint32_t *word) {
+    (void)self;
+    syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
+}
+
+/* Taking away a dirty page's access makes the kernel interrupt every CPU that runs the process. */
+static void fence_by_protection(void) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static char *page;
+    pthread_mutex_lock(&lock);
+    if (!page)
+        page = besom_os_reserve(NULL, BESOM_PAGE_BYTES, BESOM_PAGE_BYTES);
+    bool done = page && !mprotect(page, BESOM_PAGE_BYTES, PROT_READ | PROT_WRITE);
+    if (done) {
+        __atomic_fetch_add(page, 1, __ATOMIC_SEQ_CST);
+        done = !mprotect(page, BESOM_PAGE_BYTES, PROT_NONE);
+    }
+    pthread_mutex_unlock(&lock);
+    if (!done)
+        besom_os_fatal(NULL, "cannot fence threads: both membarrier and mprotect failed");
+}
+
+static bool membarrier(int command) {
+    return syscall(SYS_membarrier, command, 0, 0) == 0;
+}
+
+void besom_os_fence_threads(void *self) {
+    (void)self;
+    /* Registering takes milliseconds, so it waits for the first fence instead of start-up. */
+    if (membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
+        return;
+    if (!membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) ||
+        !membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
+        fence_by_protection();
+}
