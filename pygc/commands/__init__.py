@@ -1,0 +1,1 @@
+"""The subcommands of pygc: each module defines a click command called `command`."""
