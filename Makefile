@@ -19,13 +19,16 @@ PRODUCTS :=
 include mk/core.mk
 include $(filter-out mk/core.mk,$(sort $(wildcard mk/*.mk)))
 
-.PHONY: build products test clean
+.PHONY: build products run test clean
 # A sub-make, so that the rules are read after set-up has installed the tools they look for.
 build: setup-build venv
 	@$(MAKE) $(PARALLEL) products
 
 products: $(PRODUCTS)
 	@:
+
+run: setup-run build
+	@$(PYTHON) mk/tour.py
 
 test: setup-run setup-test build
 	$(PYTHON) -m pytest --numprocesses $(JOBS) $(PYTEST_FLAGS)

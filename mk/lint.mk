@@ -1,0 +1,36 @@
+# Static checks; every warning is an error. clang-tidy repeats only for files that changed.
+find_c = $(sort $(shell find $(wildcard bench csrc examples kernel tests) -name '$(1)'))
+LINT_SOURCES := $(call find_c,*.c)
+LINT_HEADERS := $(call find_c,*.h)
+TIDY_STAMPS := $(LINT_SOURCES:%=$(BUILD)/lint/%.ok)
+
+# The analyzer's default of 225,000 nodes a function takes minutes on the inlined hot loops.
+TIDY_FLAGS := -std=gnu11 -Wall -Wextra -Icsrc/include \
+    -Xclang -analyzer-config -Xclang max-nodes=20000
+TIDY_HOST := -D_GNU_SOURCE -Icsrc -Icsrc/posix -Icsrc/coreclr
+$(BUILD)/lint/csrc/core/%: TIDY_HOST := -ffreestanding
+$(BUILD)/lint/kernel/% $(BUILD)/lint/csrc/nativeaot/%: \
+    TIDY_HOST := -ffreestanding -Ikernel -Icsrc/nativeaot
+
+.PHONY: lint lint-flake8 lint-mypy lint-format lint-tidy format
+lint: setup-lint venv
+	@$(MAKE) $(PARALLEL) --keep-going --output-sync lint-mypy lint-flake8 lint-format lint-tidy
+	@echo "lint: flake8, mypy, clang-format and clang-tidy found nothing"
+
+lint-flake8:
+	$(PYTHON) -m flake8
+
+lint-mypy:
+	$(PYTHON) -m mypy
+
+lint-format:
+	@clang-format --dry-run --Werror $(LINT_SOURCES) $(LINT_HEADERS)
+
+lint-tidy: $(TIDY_STAMPS)
+
+$(BUILD)/lint/%.ok: % $(LINT_HEADERS) .clang-tidy mk/lint.mk
+	@mkdir -p $(@D)
+	@clang-tidy --quiet $< -- $(TIDY_FLAGS) $(TIDY_HOST) >$@ 2>&1 || { cat $@; false; }
+
+format: setup-lint
+	@clang-format -i $(LINT_SOURCES) $(LINT_HEADERS)

@@ -1,0 +1,23 @@
+# The wheel and the NuGet package, both written to $(DIST).
+DIST ?= $(BUILD)/dist
+# What the installed commands open through pygc.paths.source.
+BUNDLE_SOURCES = $(wildcard csrc/include bench/cs kernel/csharp kernel/link.ld)
+
+.PHONY: packages wheel nuget bundle
+packages: wheel nuget
+
+wheel: build
+	$(PYTHON) -m pip wheel --quiet --disable-pip-version-check --no-deps --no-build-isolation \
+	    --wheel-dir "$(DIST)" .
+	@ls "$(DIST)"/besom_gc-*.whl
+
+nuget: build
+	dotnet pack packaging/nuget/Besom.GC.nuspec --output "$(DIST)" --version $(LIBRARY_VERSION) \
+	    --property "build=$(abspath $(BUILD))"
+
+# For setup.py: copies the products and those sources to $BUNDLE, laid out as in the checkout.
+bundle: products
+	mkdir -p "$${BUNDLE:?}/build"
+	cd $(BUILD) && cp --parents --recursive $(PRODUCTS:$(BUILD)/%=%) "$$BUNDLE/build"
+	find $(BUNDLE_SOURCES) \( -name bin -o -name obj \) -prune -o -type f \
+	    -exec cp --parents -t "$$BUNDLE" {} +
