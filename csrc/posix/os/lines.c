@@ -4,6 +4,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -47,11 +48,14 @@ void besom_os_read_lines(const char *directory, const char *name,
     char path[PATH_MAX];
     if ((size_t)snprintf(path, sizeof path, "%s/%s", directory, name) >= sizeof path)
         return;
+    int cancel_state; /* the caller may be in the middle of a collection */
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     int file = open(path, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return;
-    read_open_file(file, visit, argument);
-    close(file);
+    if (file >= 0) {
+        read_open_file(file, visit, argument);
+        close(file);
+    }
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
 typedef struct field_search {
