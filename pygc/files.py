@@ -24,14 +24,15 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # Which of four bytes are zero when ASCII text is saved in a wide encoding with no mark.
-_ZERO_PATTERNS = {
+_ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_TOO_DEEP = f"JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels"
 _UNDECODED = "\ufffd"
-_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|[\[\]{}]')
+_STRING_OR_BRACKET = re.compile(r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[\[\]{}]')
 _DECODER = json.JSONDecoder()
 
 
@@ -57,7 +58,7 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    return _ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4]), "utf-8")  # type: ignore
+    return _ZERO_PATTERNS.get(tuple(byte == 0 for byte in data[:4]), "utf-8")
 
 
 def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]]:
@@ -66,7 +67,7 @@ def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]
     An object may span lines, and anything may stand between objects. A damaged object raises
     InputError; one that the end of the text cuts short raises CutShort.
     """
-    opening = re.compile(r'\{\s*+"' + re.escape(key) + '"')
+    opening = re.compile(r'\{\s*"' + re.escape(key) + '"')
     line, counted, position = 1, 0, 0
     while match := opening.search(text, position):
         line += text.count("\n", counted, match.start())
@@ -103,9 +104,6 @@ def parse_json(text: str, path: str | Path, start: int = 0) -> tuple[Any, int]:
     if brackets > MAX_JSON_DEPTH and max(_depths(text, start, end)) > MAX_JSON_DEPTH:
         raise InputError(path, _TOO_DEEP, line_at(start))
     return value, end
-
-
-_TOO_DEEP = f"JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels"
 
 
 def _depths(text: str, start: int, end: int) -> Iterator[int]:

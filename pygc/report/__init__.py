@@ -1,0 +1,1 @@
+"""Turns benchmark results and collection logs into self-contained HTML pages."""
