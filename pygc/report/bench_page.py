@@ -1,0 +1,166 @@
+"""The report on benchmark results: the verdict, then the evidence, then the method."""
+
+from collections.abc import Iterator
+
+from pygc.bench import peers, suites
+from pygc.bench import summary as measures
+from pygc.bench.ratios import CONFIDENCE, Ratio
+from pygc.bench.results import Results
+from pygc.bench.summary import Summary
+from pygc.bench.targets import Target, targets
+from pygc.errors import PygcError
+from pygc.report import bench_plots, units
+from pygc.report.comparison import Comparison, comparisons
+from pygc.report.page import Page, Section, Table
+
+# Each case takes a panel, and each peer a colour.
+MAX_CASES = 200
+MAX_PEERS = 32
+TABULATED = (
+    measures.WALL, measures.CPU, measures.MEMORY, measures.PAUSE, measures.STALL_P50,
+    measures.STALL_P99, measures.STALL_P999, measures.WORST_STALL, measures.THROUGHPUT,
+    measures.LATENCY_P999, measures.COLLECTION,
+)
+METHOD = (
+    "Each run is a new process. The peers take turns within a round; each run reports which "
+    "collector it loaded, and all runs of a workload must agree on its checksum. A figure is the "
+    "geometric mean over the rounds. “Best stock” is the stock setting with the lowest wall time "
+    f"in each workload. Intervals are {CONFIDENCE:.0%} intervals from Welch's t on logarithms: "
+    "they hold the noise between runs, and say nothing of other programs or machines."
+)
+
+
+def build(results: Results) -> Page:
+    for what, found, limit in (("cases", {run.case for run in results.runs}, MAX_CASES),
+                               ("peers", {run.peer for run in results.runs}, MAX_PEERS)):
+        if len(found) > limit:
+            raise PygcError(f"the results hold {len(found)} {what}; a report's limit is {limit}")
+    summary = Summary(results)
+    judged = targets(summary)
+    sections = [_ratios(summary), _targets(judged), *_curves(summary), _figures(summary),
+                _failures(results), _method(results)]
+    return Page("Besom benchmark", list(_verdict(summary, judged)), list(_warnings(results)),
+                [section for section in sections
+                 if section.plots or any(table.rows for table in section.tables)])
+
+
+def _title(suite: str) -> str:
+    return suites.SUITES[suite].title if suite in suites.SUITES else suite
+
+
+def _judgement(time: Ratio) -> str:
+    interval = time.interval()
+    if interval is None:
+        return "was run too few times to tell it from"
+    if interval[0] <= 1 <= interval[1]:
+        return "is within the noise of"
+    return "is faster than" if time.value < 1 else "is slower than"
+
+
+def _finding(summary: Summary, suite: str, pair: Comparison) -> str:
+    cases = summary.cases(suite)
+    failed = sum(summary.failures(case, pair.ours) > 0 for case in cases)
+    finished = [case for case in cases if pair.ratio(summary, [case], measures.WALL)]
+    time = pair.ratio(summary, cases, measures.WALL)
+    failures = f"It failed in {failed} of {units.counted(len(cases), 'case')}."
+    if time is None:
+        return f"{pair.subject} and {pair.rival} finished no case in common. " + (
+            failures if failed else "")
+    shares = [f"{found.value:.2f} of its {measure.name}"
+              for measure in (measures.MEMORY, measures.WORST_STALL)
+              if (found := pair.ratio(summary, cases, measure))]
+    return (f"{pair.subject} {_judgement(time)} {pair.rival}: "
+            f"{', '.join([f'{time} of its wall time', *shares])}, "
+            f"over {units.counted(len(finished), 'case')}. {failures if failed else ''}")
+
+
+def _verdict(summary: Summary, judged: list[Target]) -> Iterator[str]:
+    findings = [f"{_title(suite)}: {_finding(summary, suite, pair).strip()}"
+                for suite in summary.suites() for pair in comparisons(summary, suite)[:2]]
+    yield from findings or ["These results compare Besom with no other collector."]
+    if judged:
+        met = sum(target.met for target in judged)
+        yield f"Besom meets {met} of the {units.counted(len(judged), 'target')} measured here."
+
+
+def _warnings(results: Results) -> Iterator[str]:
+    if not results.complete:
+        yield "The benchmark did not finish: these are the runs that it had made."
+    if failed := sum(run.error is not None for run in results.runs):
+        yield f"{failed} of {units.counted(len(results.runs), 'run')} failed and gave no figures."
+    if reused := sum(run.reused for run in results.runs):
+        yield (f"{units.counted(reused, 'run')} came from earlier results, "
+               "not interleaved with the rest.")
+    yield from results.notes
+
+
+def _targets(judged: list[Target]) -> Section:
+    rows = [(target.name, target.goal, target.figure, "met" if target.met else "MISSED")
+            for target in judged]
+    return Section("Targets", tables=[Table(("Target", "Goal", "Measured", "Outcome"), rows)])
+
+
+def _ratios(summary: Summary) -> Section:
+    section = Section("Ratios", "Besom's figure over the peer's: below 1, Besom needs less.")
+    for suite in summary.suites():
+        cases, pairs = summary.cases(suite), comparisons(summary, suite)
+        shown = [measure for measure in (measures.WALL, measures.MEMORY, measures.WORST_STALL)
+                 if any(pair.ratio(summary, cases, measure) for pair in pairs)]
+        if not shown:
+            continue
+        groups = [(case.label, [case]) for case in cases]
+        groups += [("geometric mean", cases)] * (len(cases) > 1)
+        section.plots.append(bench_plots.ratios(summary, _title(suite), groups, pairs, shown))
+        rows = [(name, pair.name, *(str(pair.ratio(summary, group, measure) or "–")
+                                    for measure in shown))
+                for name, group in groups for pair in pairs]
+        columns = ("Workload", "Comparison", *(measure.name for measure in shown))
+        section.tables.append(Table(columns, rows, f"{_title(suite)}: the numbers", folded=True))
+    return section
+
+
+def _curves(summary: Summary) -> list[Section]:
+    stalls = Section("Stalls", "How long work that arrives at a random moment waits for the "
+                               "program's next step, whatever the cause.")
+    memory, limits = Section("Memory over time"), Section("Time against heap limit")
+    for suite in summary.suites():
+        free = [case for case in summary.cases(suite) if not case.limit_factor]
+        limited = [case for case in summary.cases(suite) if case.limit_factor]
+        stalls.plots += bench_plots.stalls(summary, _title(suite), free)
+        memory.plots += bench_plots.memory(summary, _title(suite), free)
+        limits.plots += bench_plots.limits(summary, limited)
+    return [stalls, memory, limits]
+
+
+def _figures(summary: Summary) -> Section:
+    section = Section("All figures")
+    for suite in summary.suites():
+        entries = [(case, peer) for case in summary.cases(suite) for peer in summary.peers(case)]
+        columns = {measure: [summary.figure(*entry, measure) for entry in entries]
+                   for measure in TABULATED}
+        columns = {measure: column for measure, column in columns.items() if any(column)}
+        rows = []
+        for place, (case, peer) in enumerate(entries):
+            failed = summary.failures(case, peer)
+            runs = f"{len(summary.runs(case, peer))}" + (f" ({failed} failed)" if failed else "")
+            cells = ["–" if (figure := column[place]) is None else measure.show(figure)
+                     for measure, column in columns.items()]
+            rows.append((case.label, peer, runs, *cells))
+        headings = ("Workload", "Peer", "runs", *(measure.name for measure in columns))
+        section.tables.append(Table(headings, rows, _title(suite), folded=True))
+    return section
+
+
+def _failures(results: Results) -> Section:
+    rows = [(f"{run.case.label}, {run.peer}", run.error)
+            for run in results.runs if run.error is not None]
+    return Section("Failed runs", tables=[Table((), list(dict.fromkeys(rows)))])
+
+
+def _method(results: Results) -> Section:
+    facts = [("command", results.command), ("started", results.started),
+             ("rounds", str(results.rounds)), *results.machine.items()]
+    descriptions = {run.peer: peers.PEERS[run.peer].description
+                    for run in results.runs if run.peer in peers.PEERS} | results.peers
+    return Section("Machine and method", METHOD, tables=[
+        Table((), facts), Table((), list(descriptions.items()), "Peers")])

@@ -1,0 +1,45 @@
+"""Chooses whom a report sets Besom against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pygc.bench import peers
+from pygc.bench.ratios import Ratio
+from pygc.bench.results import Case
+from pygc.bench.summary import BEST_STOCK, Measure, Summary
+
+_TITLES = {peers.BESOM.name: "Besom", peers.DEFAULT_STOCK.name: "default stock"}
+# What a user would run instead, the most telling first. The other peers are in the tables.
+_RIVALS = (BEST_STOCK, peers.DEFAULT_STOCK.name, peers.BOEHM.name, peers.MIMALLOC.name)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    ours: str
+    theirs: str
+
+    @property
+    def subject(self) -> str:
+        return _TITLES.get(self.ours, self.ours)
+
+    @property
+    def rival(self) -> str:
+        return _TITLES.get(self.theirs, self.theirs)
+
+    @property
+    def name(self) -> str:
+        return f"{self.subject} / {self.rival}"
+
+    def ratio(self, summary: Summary, cases: Sequence[Case], measure: Measure) -> Ratio | None:
+        return summary.mean_ratio(cases, self.ours, self.theirs, measure)
+
+
+def comparisons(summary: Summary, suite: str) -> list[Comparison]:
+    """Each of Besom's peers in the suite against each rival."""
+    raced = list(dict.fromkeys(peer for case in summary.cases(suite)
+                               for peer in summary.peers(case)))
+    others = [peer for peer in raced if not peers.is_besom(peer)]
+    if sum(peer.name in others for peer in peers.STOCK) > 1:
+        others.append(BEST_STOCK)
+    rivals = [peer for peer in _RIVALS if peer in others] or others[:1]
+    return [Comparison(ours, rival) for rival in rivals for ours in raced if peers.is_besom(ours)]
