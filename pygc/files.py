@@ -1,6 +1,7 @@
 """Reads text and JSON files as people save them, within limits, and writes files atomically."""
 
 import codecs
+import itertools
 import json
 import os
 import re
@@ -67,13 +68,34 @@ def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]
     An object may span lines, and anything may stand between objects. A damaged object raises
     InputError; one that the end of the text cuts short raises CutShort.
     """
-    opening = re.compile(r'\{\s*"' + re.escape(key) + '"')
+    opening = _opening(key)
     line, counted, position = 1, 0, 0
     while match := opening.search(text, position):
         line += text.count("\n", counted, match.start())
         counted = match.start()
         value, position = parse_json(text, path, match.start())
         yield line, value
+
+
+def only_json(text: str, key: str, path: str | Path) -> Any:
+    """The one JSON object in `text`. Amid other output, it is known by its first key."""
+    start = len(text) - len(text.lstrip())
+    if text.startswith(("{", "["), start) and not _opening(key).search(text):
+        return parse_json(text, path, start)[0]
+    found = list(itertools.islice(find_json(text, key, path), 2))
+    if not found:
+        raise InputError(path, f'holds no JSON object with "{key}"' if text.strip() else "is empty")
+    if len(found) > 1:
+        raise InputError(path, "a second document starts here: keep one in a file", found[1][0])
+    return found[0][1]
+
+
+def read_json(path: str | Path, key: str = "format") -> Any:
+    return only_json(read_text(path), key, path)
+
+
+def _opening(key: str) -> re.Pattern[str]:
+    return re.compile(r'\{\s*"' + re.escape(key) + '"')
 
 
 class CutShort(InputError):

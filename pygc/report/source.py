@@ -12,7 +12,8 @@ from pygc.report.page import Page
 def page_for(path: Path) -> Page:
     text = files.read_text(path)
     if f'"{results.FORMAT}"' in text:
-        return bench_page.build(results.load(path))
+        document = files.only_json(text, "format", path)
+        return bench_page.build(results.from_json(document, str(path)))
     collections = log.parse(text, path)
     if collections.pauses:
         return log_page.build(collections)
