@@ -1,0 +1,1 @@
+"""The benchmark suite: races Besom against its peers and judges the results."""

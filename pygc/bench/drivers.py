@@ -1,0 +1,245 @@
+"""How each kind of workload is built, started and read."""
+
+import contextlib
+import hashlib
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pygc import dotnet, paths
+from pygc.bench import assemblies, peers, reports
+from pygc.bench.peers import Peer
+from pygc.bench.process import Process, RunFailed
+from pygc.bench.results import Case, Run
+from pygc.errors import PygcError
+
+TIMEOUT_S = 120  # at scale 1
+# A limit is a multiple of the live size, or of this if less is live: the runtime needs some room.
+LEAST_LIVE_BYTES = 16 << 20
+CHECKSUM_DIGITS = 16
+CONNECTIONS = 32
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A command, and the variables that make it a peer's."""
+
+    command: Sequence[str]
+    variables: Mapping[str, str] = field(default_factory=dict)
+
+
+class Driver:
+    """Runs one kind of workload. This base suits a .NET program that carries the meter."""
+
+    with_children = False
+
+    def __init__(self, besom_variables: Mapping[str, str]) -> None:
+        self.besom_variables = besom_variables
+
+    def command(self, case: Case) -> list[str]:
+        program = assemblies.libraries if case.suite == "programs" else assemblies.workloads
+        return dotnet.command(program(), case.workload, case.scale)
+
+    def launch(self, case: Case, peer: Peer) -> Launch:
+        """Builds what the run needs. Raises PygcError if this machine cannot run it."""
+        variables = dotnet.setting_variables(peer.settings)
+        if peers.is_besom(peer.name):
+            variables |= dotnet.loading_variables(paths.artifact(dotnet.LIBRARY))
+            variables |= self.besom_variables
+        return Launch(self.command(case), variables)
+
+    def timeout_s(self, case: Case) -> float:
+        return TIMEOUT_S * max(1, case.scale)
+
+    @contextlib.contextmanager
+    def metered(self, run: Run, launch: Launch, **variables: str) -> Iterator[Process]:
+        """Starts the process; the body talks to it; then it ends and `run` is filled in."""
+        with tempfile.TemporaryDirectory(prefix="pygc-") as directory:
+            environment = {**dotnet.stock_environment(), **launch.variables, **variables,
+                           "BESOM_BENCH_REPORT": directory}
+            timeout_s = self.timeout_s(run.case)
+            with Process(launch.command, environment, timeout_s, self.with_children) as process:
+                yield process
+                process.finish()
+            written = [reports.parse(path.read_text()) for path in Path(directory).iterdir()]
+            reports.fill(run, process, written)
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        """Fills in the run, or raises RunFailed."""
+        with self.metered(run, launch):
+            pass
+
+    def prove(self, run: Run, peer: Peer) -> None:
+        if run.collector != peer.collector:
+            raise RunFailed(f"ran on {run.collector or 'an unknown collector'}, "
+                            f"not on {peer.collector}")
+
+
+class Limited(Driver):
+    """A workload under a hard limit. An untimed run on stock finds its live size first."""
+
+    def __init__(self, besom_variables: Mapping[str, str]) -> None:
+        super().__init__(besom_variables)
+        self._live: dict[tuple[str, float], float] = {}
+
+    def live_bytes(self, case: Case) -> float:
+        key = case.workload, case.scale
+        if key not in self._live:
+            probe = Run(case, peers.DEFAULT_STOCK.name, 0)
+            with self.metered(probe, self.launch(case, peers.DEFAULT_STOCK), BESOM_BENCH_LIVE="1"):
+                pass
+            self._live[key] = probe.metrics.get("live_bytes", 0)
+        return self._live[key]
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        live = run.metrics["live_bytes"] = self.live_bytes(run.case)
+        run.limit_bytes = math.ceil(run.case.limit_factor * max(live, LEAST_LIVE_BYTES))
+        limit = dotnet.setting_variables({"GCHeapHardLimit": run.limit_bytes})
+        with self.metered(run, launch, **limit):
+            pass
+
+
+class Hello(Driver):
+    """Time and memory up to the first line of output, before the meter does any work."""
+
+    def command(self, case: Case) -> list[str]:
+        return dotnet.command(assemblies.workloads(), case.workload)
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        with self.metered(run, launch) as process:
+            process.read_line()
+            greeted = process.elapsed_s, process.read_peak()
+        run.wall_s, run.peak_rss_bytes = greeted
+
+
+class Hooked(Driver):
+    """A program that gets the meter as a startup hook."""
+
+    def launch(self, case: Case, peer: Peer) -> Launch:
+        launch = super().launch(case, peer)
+        hooks = filter(None, [os.environ.get("DOTNET_STARTUP_HOOKS"), str(assemblies.hook())])
+        return Launch(launch.command, {**launch.variables, "DOTNET_STARTUP_HOOKS": ":".join(hooks)})
+
+
+class Compiler(Hooked):
+    """The SDK's compiler. The checksum is that of the assembly which it writes."""
+
+    def command(self, case: Case) -> list[str]:
+        return [*dotnet.sdk().compiler_command(), "-target:library", "-optimize", "-deterministic",
+                str(assemblies.compiler_input(case.scale))]
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        with tempfile.TemporaryDirectory(prefix="pygc-") as directory:
+            output = Path(directory, "compiled.dll")
+            super().measure(run, Launch([*launch.command, f'-out:"{output}"'], launch.variables))
+            run.checksum = hashlib.sha256(output.read_bytes()).hexdigest()[:CHECKSUM_DIGITS]
+
+
+class Kestrel(Driver):
+    """A service under wrk on loopback, for a fixed number of requests: a warm-up, then the rest."""
+
+    def command(self, case: Case) -> list[str]:
+        if not shutil.which("wrk"):
+            raise PygcError("wrk is not installed")
+        return dotnet.command(assemblies.service(), case.workload, case.scale)
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        with self.metered(run, launch) as service:
+            port = service.read_line()
+            if not port.isdecimal():
+                raise RunFailed(f"printed {port!r:.80} instead of its port")
+            self._load(service, port, run.case)
+            figures = self._load(service, port, run.case)
+        run.metrics |= figures
+
+    def _load(self, service: Process, port: str, case: Case) -> dict[str, float]:
+        """Sends requests until the service prints that it has had enough."""
+        timeout_s = math.ceil(self.timeout_s(case))
+        command = ["wrk", "--threads=1", f"--connections={CONNECTIONS}", f"--duration={timeout_s}",
+                   f"--timeout={timeout_s}", f"--script={paths.source('bench/cs/service/wrk.lua')}",
+                   f"http://127.0.0.1:{port}/cart"]
+        with Process(command, os.environ, timeout_s) as wrk:
+            service.read_line()
+            wrk.interrupt()
+            figures: dict[str, float] = json.loads(wrk.finish().splitlines()[-1])
+        if errors := figures.pop("errors"):
+            raise RunFailed(f"{errors} requests failed")
+        return figures
+
+
+class Native(Driver):
+    """A C workload: one executable for each allocator."""
+
+    def __init__(self, besom_variables: Mapping[str, str]) -> None:
+        super().__init__(besom_variables)
+        self._besom_heaps: dict[Case, int] = {}
+
+    def launch(self, case: Case, peer: Peer) -> Launch:
+        program = paths.artifact(f"bench/{peer.program}")
+        return Launch([str(program), case.workload, str(case.scale)])
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        command = list(launch.command)
+        if run.peer == peers.BOEHM_SAME_HEAP.name:
+            run.limit_bytes = self._besom_heap(run.case)
+            command.append(str(run.limit_bytes))
+        with Process(command, os.environ, self.timeout_s(run.case)) as process:
+            report = reports.parse(process.finish().strip().rpartition("\n")[2])
+        reports.fill(run, process, [report])
+        if run.peer == peers.MARK_SWEEP.name:
+            self._besom_heaps[run.case] = report.heap_bytes
+
+    def _besom_heap(self, case: Case) -> int:
+        if case not in self._besom_heaps:
+            try:
+                self.measure(Run(case, peers.MARK_SWEEP.name, 0),
+                             self.launch(case, peers.MARK_SWEEP))
+            except PygcError as error:
+                raise RunFailed(f"Besom's heap size is unknown: {error}") from error
+        return self._besom_heaps[case]
+
+
+class UserCommand(Hooked):
+    """Any command that runs .NET. Its output stands in for a checksum."""
+
+    with_children = True
+
+    def __init__(self, command: Sequence[str], timeout_s: float, same_output: bool) -> None:
+        super().__init__({})
+        self._command, self._timeout_s, self._same_output = command, timeout_s, same_output
+
+    def command(self, case: Case) -> list[str]:
+        return list(self._command)
+
+    def timeout_s(self, case: Case) -> float:
+        return self._timeout_s
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        with tempfile.NamedTemporaryFile(prefix="pygc-") as marker:
+            with self.metered(run, launch, DOTNET_BesomMarker=marker.name) as process:
+                pass
+            # NativeAOT and trimmed programs take no hook, but Besom leaves its mark all the same.
+            if not run.collector:
+                run.collector = peers.BESOM.collector if marker.read() else "not Besom"
+        digest = process.output_hash.hexdigest()[:CHECKSUM_DIGITS]
+        run.checksum = digest if self._same_output else ""
+
+    def prove(self, run: Run, peer: Peer) -> None:
+        """The program's own configuration may add to a stock peer's settings."""
+        if (run.collector == peers.BESOM.collector) != peers.is_besom(peer.name):
+            raise RunFailed("Besom was not loaded: is this a .NET program?"
+                            if peers.is_besom(peer.name) else "the program loads Besom itself")
+
+
+_BY_NAME: dict[str, type[Driver]] = {
+    "c": Native, "limits": Limited, "hello": Hello, "csc": Compiler, "kestrel": Kestrel,
+}
+
+
+def kind_of(case: Case) -> type[Driver]:
+    return _BY_NAME.get(case.suite) or _BY_NAME.get(case.workload, Driver)

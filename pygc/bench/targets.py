@@ -1,0 +1,189 @@
+"""The project's performance targets, each judged from results."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from pygc.bench import peers, suites
+from pygc.bench.ratios import Ratio, geometric_mean, ratio
+from pygc.bench.results import Case
+from pygc.bench.summary import (
+    BEST_STOCK, COLLECTION, CPU, LATENCY_P999, MEMORY, PAUSE, STALL_P999, THROUGHPUT, WALL,
+    WORST_STALL, Measure, Summary,
+)
+
+BESOM = peers.BESOM.name
+DEFAULT = peers.DEFAULT_STOCK.name
+JUDGED_LIMIT_FACTOR = 2
+
+
+@dataclass(frozen=True)
+class Target:
+    """One row of the verdict. A target is missed if any of Besom's runs behind it failed."""
+
+    name: str
+    goal: str
+    ratio: Ratio | None
+    met: bool
+    note: str = ""
+
+    @property
+    def figure(self) -> str:
+        return "; ".join(filter(None, [str(self.ratio or ""), self.note]))
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Judges one of Besom's peers over some cases. A target with nothing measured is skipped."""
+
+    summary: Summary
+    subject: str
+    cases: Sequence[Case]
+    peer: str = BESOM
+
+    def target(self, name: str, found: Ratio | None, bound: float, of: str, note: str = "",
+               at_least: bool = False) -> Iterator[Target]:
+        failures = sum(self.summary.failures(case, self.peer) for case in self.cases)
+        if found is None and not failures:
+            return
+        met = found is not None and (found.value >= bound if at_least else found.value <= bound)
+        notes = filter(None, [note, f"{failures} failed" if failures else ""])
+        goal = f"at {'least' if at_least else 'most'} {bound:.2f} of {of}"
+        yield Target(f"{self.subject}, {name}", goal, found, met and not failures, "; ".join(notes))
+
+    def ratios(self, against: str, measure: Measure) -> dict[Case, Ratio]:
+        found = {case: self.summary.ratio(case, self.peer, against, measure) for case in self.cases}
+        return {case: each for case, each in found.items() if each is not None}
+
+    def mean(self, measure: Measure, against: str, bound: float, whole: int = 1,
+             at_least: bool = False) -> Iterator[Target]:
+        """`whole` is the number of workloads that the target is stated for."""
+        ratios = list(self.ratios(against, measure).values())
+        notes = [f"only {len(ratios)} of {whole} workloads"] if len(ratios) < whole else []
+        raced = {name for case in self.cases for name in self.summary.peers(case)}
+        stock = sum(peer.name in raced for peer in peers.STOCK)
+        if against == BEST_STOCK and stock < len(peers.STOCK):
+            notes.append(f"only {stock} of {len(peers.STOCK)} stock settings")
+        found = geometric_mean(ratios) if ratios else None
+        return self.target(measure.name, found, bound, _title(against), "; ".join(notes), at_least)
+
+    def worst(self, against: str, bound: float, beyond_noise: bool = False) -> Iterator[Target]:
+        def value(case: Case) -> float:
+            interval = ratios[case].interval() if beyond_noise else None
+            return interval[0] if interval else ratios[case].value
+
+        ratios = self.ratios(against, WALL)
+        if not ratios:
+            return
+        case = max(ratios, key=value)
+        of = _title(against) + (", within the noise" if beyond_noise else "")
+        judged = Ratio(value(case), None)
+        for target in self.target("slowest", judged, bound, of, case.label):
+            yield dataclasses.replace(target, ratio=ratios[case])
+
+    def between(self, measure: Measure) -> Ratio | None:
+        """The second of two cases over the first."""
+        if len(self.cases) != 2:
+            return None
+        first, second = (self.summary.figures(case, self.peer, measure) for case in self.cases)
+        return ratio(second, first)
+
+
+def _title(peer: str) -> str:
+    return "default stock" if peer == DEFAULT else peer
+
+
+def _workloads(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "C# workloads", summary.cases("workloads"))
+    whole = len(suites.WORKLOADS)
+    yield from judge.mean(WALL, BEST_STOCK, 0.80, whole)
+    yield from judge.worst(BEST_STOCK, 1.05)
+    yield from judge.mean(CPU, BEST_STOCK, 0.90, whole)
+    yield from judge.mean(MEMORY, DEFAULT, 1.10, whole)
+    yield from judge.mean(WORST_STALL, DEFAULT, 0.25, whole)
+    yield from judge.mean(WALL, DEFAULT, 0.65, whole)
+    yield from judge.worst(DEFAULT, 1, beyond_noise=True)
+
+
+def _limits(summary: Summary) -> Iterator[Target]:
+    cases = [case for case in summary.cases("limits") if case.limit_factor == JUDGED_LIMIT_FACTOR]
+    judge = _Judge(summary, "In twice the live size", cases)
+    return judge.mean(WALL, BEST_STOCK, 1, len(suites.WORKLOADS))
+
+
+def _programs(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "Real programs", summary.cases("programs"))
+    whole = len(suites.PROGRAMS)
+    yield from judge.mean(WALL, BEST_STOCK, 1, whole)
+    yield from judge.mean(PAUSE, DEFAULT, 0.40, whole)
+    yield from judge.mean(MEMORY, DEFAULT, 1.10, whole)
+    for case in judge.cases:
+        if case.workload == "kestrel":
+            service = _Judge(summary, "Kestrel", [case])
+            yield from service.mean(THROUGHPUT, BEST_STOCK, 1, at_least=True)
+            lowest = summary.best_stock(case, LATENCY_P999) or DEFAULT
+            found = summary.ratio(case, BESOM, lowest, LATENCY_P999)
+            yield from service.target(LATENCY_P999.name, found, 1, "the lowest stock", lowest)
+
+
+def _native(summary: Summary) -> Iterator[Target]:
+    cases, whole = summary.cases("c"), len(suites.NATIVE_WORKLOADS)
+    judge = _Judge(summary, "C, generational", cases, peers.GENERATIONAL.name)
+    yield from judge.mean(WALL, peers.BOEHM.name, 0.33, whole)
+    yield from judge.mean(WALL, peers.MIMALLOC.name, 1, whole)
+    judge = _Judge(summary, "C, mark-and-sweep", cases, peers.MARK_SWEEP.name)
+    yield from judge.mean(WALL, peers.BOEHM_SAME_HEAP.name, 0.60, whole)
+    yield from judge.mean(MEMORY, peers.BOEHM_SAME_HEAP.name, 1, whole)
+
+
+def _young(summary: Summary) -> Iterator[Target]:
+    cases = sorted(summary.cases("young"), key=lambda case: case.workload)
+    judge = _Judge(summary, "Young collection", cases)
+    return judge.target("beside a million old", judge.between(COLLECTION), 2, "its cost alone")
+
+
+def _growth(summary: Summary) -> Iterator[Target]:
+    cases = sorted(summary.cases("growth"), key=lambda case: case.scale)
+    pairs = {
+        name: _Judge(summary, name, [case for case in cases if case.workload == name])
+        for name in dict.fromkeys(case.workload for case in cases)
+    }
+    for measure in WALL, MEMORY:
+        ratios = {name: found for name, pair in pairs.items() if (found := pair.between(measure))}
+        found, note = None, ""
+        if ratios:
+            worst = max(ratios, key=lambda name: ratios[name].value)
+            found = geometric_mean(list(ratios.values()))
+            note = f"{len(ratios)} workloads, most {worst} {ratios[worst].value:.1f}"
+        judge = _Judge(summary, "Ten times the size", cases)
+        yield from judge.target(measure.name, found, suites.GROWTH, "the small run's", note)
+
+
+def _full(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "Full heap on two workers", summary.cases("full"),
+                   peers.TWO_WORKERS.name)
+    speed = summary.mean_ratio(judge.cases, peers.ONE_WORKER.name, judge.peer, COLLECTION)
+    yield from judge.target("speed", speed, 1.6, "one worker's", at_least=True)
+    yield from judge.mean(COLLECTION, peers.SERVER.name, 1)
+
+
+def _stalls(summary: Summary) -> Iterator[Target]:
+    cases = sorted(summary.cases("stalls"), key=lambda case: case.scale)
+    judge = _Judge(summary, "Cache with 20 times the data", cases)
+    return judge.target(STALL_P999.name, judge.between(STALL_P999), 2, "the small cache's")
+
+
+def _start(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "Hello world", summary.cases("start"))
+    yield from judge.mean(WALL, DEFAULT, 1.05)
+    yield from judge.mean(MEMORY, DEFAULT, 1.05)
+
+
+_GROUPS: tuple[Callable[[Summary], Iterator[Target]], ...] = (
+    _workloads, _limits, _programs, _native, _young, _growth, _full, _stalls, _start,
+)
+
+
+def targets(summary: Summary) -> list[Target]:
+    """The targets that these results bear on."""
+    return [target for group in _GROUPS for target in group(summary)]
