@@ -1,0 +1,72 @@
+/* The course of a collection, as the runtime, the GC API and the log hear of it. Young collections
+ * can come every millisecond, so nothing here makes a system call unless someone is listening. */
+#include "clr.h"
+
+#include <errno.h>
+#include <string.h>
+
+static void begin(const besom_collection *collection) {
+    int generation = clr.condemned = collection->generation;
+    clr_count_collection(collection);
+    clr_region_collecting(collection);
+    clr_notify_collecting(collection);
+    clr_trace_start(collection);
+    RUNTIME(diagnose_start, generation, collection->reason == BESOM_REASON_INDUCED);
+    RUNTIME(start_work, generation, OLDEST_GENERATION);
+    RUNTIME(before_scan_roots, generation, false, false);
+}
+
+static void traced(const besom_collection *collection) {
+    scan_context context = {.promotion = true};
+    RUNTIME(after_scan_roots, collection->generation, OLDEST_GENERATION, &context);
+}
+
+static void end(const besom_collection *collection) {
+    besom_stats stats = clr_stats();
+    clr_record_collection(collection, &stats);
+    RUNTIME(done, collection->generation);
+    /* A heap dump is taken in here, and must come before the event that ends the collection. */
+    RUNTIME(diagnose_end, collection->index, collection->generation, clr_trace_reason(collection),
+            collection->kind == BESOM_KIND_BACKGROUND);
+    clr_trace_end(collection, &stats);
+    clr_notify_collected(collection);
+}
+
+static void write_log(const besom_collection *collection) {
+    static bool complained; /* relaxed: it orders nothing */
+    if (!besom_posix_log_write(clr.log, collection) &&
+        !__atomic_exchange_n(&complained, true, __ATOMIC_RELAXED))
+        clr_complain("BesomLog: records are being lost: %s", strerror(errno));
+}
+
+static void resumed(const besom_collection *collection) {
+    if (collection->kind == BESOM_KIND_SLICE)
+        clr_record_slice(collection);
+    else /* even with nothing to finalize: the runtime's own clean-up rides on this */
+        RUNTIME(enable_finalization, collection->finalizers_ready != 0);
+    if (clr.log >= 0)
+        write_log(collection);
+}
+
+void clr_event(void *self, besom_event event, const besom_collection *collection) {
+    switch (event) {
+    case BESOM_EVENT_BEGIN:
+        begin(collection);
+        break;
+    case BESOM_EVENT_TRACED:
+        traced(collection);
+        break;
+    case BESOM_EVENT_END:
+        end(collection);
+        break;
+    case BESOM_EVENT_RESUMED:
+        resumed(collection);
+        break;
+    case BESOM_EVENT_WATCH_ON:
+        clr_set_barrier(BARRIER_WATCH_ON);
+        break;
+    case BESOM_EVENT_WATCH_OFF:
+        clr_set_barrier(BARRIER_WATCH_OFF);
+        break;
+    }
+}

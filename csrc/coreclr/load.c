@@ -1,0 +1,134 @@
+/* The two exports, the version check, and the making of the heap. */
+#include "clr.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define EXPORT __attribute__((visibility("default")))
+#define MESSAGE_BYTES 1024
+#define DEBUGGER_MAJOR 2
+#define DEBUGGER_ZERO_BYTES 4096 /* more than any one of the stock collector's variables */
+
+clr_state clr = {.log = -1};
+
+void clr_complain(const char *format, ...) {
+    char message[MESSAGE_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    dprintf(STDERR_FILENO, "Besom: %s\n", message);
+}
+
+static void fatal(void *self, const char *message) {
+    clr_complain("fatal: %s", message);
+    RUNTIME(fatal, RESULT_ENGINE_FAULT); /* writes the crash dump, if one is asked for */
+}
+
+/* Tells whoever started the process that the collector is loaded. The file is never created. */
+static void leave_marker(void) {
+    static const clr_setting marker = {"BesomMarker", "System.GC.BesomMarker"};
+    char path[PATH_MAX] = "";
+    if (!clr_read_text(&marker, path) || !*path)
+        return;
+    int file = open(path, O_WRONLY | O_APPEND | O_CLOEXEC | O_NONBLOCK);
+    if (file < 0)
+        return;
+    dprintf(file, "%d\n", getpid());
+    close(file);
+}
+
+static hresult create_heap(void) {
+    besom_host host = {.size = sizeof host};
+    besom_posix_host(&host);
+    clr_world_callbacks(&host);
+    host.event = clr_event;
+    host.memory_load = clr_memory_load;
+    host.fatal = fatal;
+    if (clr.runtime_interface == RUNTIME_INTERFACE_NET8) {
+        clr.settings.collectible_flag = NET8_TYPE_COLLECTIBLE;
+        clr.settings.critical_flag = NET8_TYPE_CRITICAL_FINALIZER;
+    }
+    besom_status status = besom_heap_create(&host, &clr.settings, &clr.heap);
+    if (status != BESOM_OK) {
+        clr_complain("cannot make the heap: %s (GCHeapHardLimit is %" PRIu64
+                     " bytes and GCRegionRange %" PRIu64 ", with 0 for the default)",
+                     besom_status_text(status), clr.settings.limit_bytes, clr.settings.range_bytes);
+        return status == BESOM_OUT_OF_MEMORY ? RESULT_OUT_OF_MEMORY : RESULT_BAD_ARGUMENT;
+    }
+    besom_heap_settings(clr.heap, &clr.settings);
+    return RESULT_OK;
+}
+
+static hresult initialize(void *self) {
+    clr.start_ns = clr_now_ns();
+    hresult result = clr_configure() ? create_heap() : RESULT_BAD_ARGUMENT;
+    if (result != RESULT_OK)
+        return result;
+    clr_modes_start();
+    clr_set_barrier(BARRIER_INITIALIZE);
+    leave_marker();
+    return RESULT_OK;
+}
+
+static clr_interface *gather_heap_methods(void) {
+    static clr_method methods[HEAP_SLOTS] = {[INITIALIZE] = (clr_method)initialize};
+    static clr_interface heap = {methods};
+    const clr_slot *const lists[] = {
+        clr_object_slots,       clr_world_slots,      clr_mode_slots,  clr_region_slots,
+        clr_notification_slots, clr_statistics_slots, clr_trace_slots, clr_walk_slots,
+        clr_frozen_slots,       clr_setting_slots,    clr_limit_slots};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        for (const clr_slot *each = lists[i]; each->method; each++)
+            methods[each->slot] = each->method;
+    return &heap;
+}
+
+/* The dump writer follows each of these pointers, and crashes on a null one. They describe a stock
+ * heap that is empty and cannot be walked, so a debugger says that instead of guessing. */
+static void describe_to_debuggers(debugger_variables *variables) {
+    static char zeros[DEBUGGER_ZERO_BYTES] __attribute__((aligned(sizeof(void *))));
+    static const int32_t invalid = 1;
+    variables->major = DEBUGGER_MAJOR;
+    variables->minor = 0;
+    for (size_t i = 0; i < COUNT_OF(variables->before_validity); i++)
+        variables->before_validity[i] = zeros;
+    variables->structures_invalid = &invalid;
+    for (size_t i = 0; i < COUNT_OF(variables->after_validity); i++)
+        variables->after_validity[i] = zeros;
+}
+
+/* The runtime accepts any collector of its major version, and would call methods that this one
+ * does not have: refusing is up to the collector. */
+static bool check_versions(const debugger_variables *expected) {
+    bool newer = clr.runtime_interface > RUNTIME_INTERFACE_NET10 ||
+                 expected->major > GC_INTERFACE_MAJOR || expected->minor > GC_INTERFACE_MINOR;
+    if (!newer && clr.runtime_interface >= RUNTIME_INTERFACE_NET8)
+        return true;
+    clr_complain("this runtime is %s than .NET 8 to 10, which this version supports (runtime "
+                 "interface %u, GC interface %u.%u). %s, or unset DOTNET_GCPath, DOTNET_GCName "
+                 "and System.GC.Path to run on the stock collector.",
+                 newer ? "newer" : "older", clr.runtime_interface, expected->major, expected->minor,
+                 newer ? "Update Besom" : "Update .NET");
+    return false;
+}
+
+EXPORT void GC_VersionInfo(version_info *version) {
+    clr.runtime_interface = version->major;
+    *version = (version_info){GC_INTERFACE_MAJOR, GC_INTERFACE_MINOR, 0, "Besom"};
+}
+
+EXPORT hresult GC_Initialize(clr_runtime *runtime, clr_interface **heap, clr_interface **handles,
+                             debugger_variables *variables) {
+    if (!check_versions(variables))
+        return RESULT_FAILED;
+    clr.runtime = runtime;
+    *heap = gather_heap_methods();
+    *handles = &clr_handle_manager;
+    describe_to_debuggers(variables);
+    return RESULT_OK;
+}

@@ -1,0 +1,161 @@
+/* Events for EventPipe: dotnet-trace, dotnet-gcdump and EventListener. The runtime itself reports
+ * each suspension and restart. */
+#include "clr.h"
+
+#define TICK_BYTES (100 * KIB) /* between allocation ticks, as tools expect */
+
+enum { KEYWORD_GC = 0x1, KEYWORD_SURVIVAL = 0x400000 };
+enum { LEVEL_INFORMATION = 4, LEVEL_VERBOSE = 5 };
+enum { TYPE_BLOCKING, TYPE_BACKGROUND };
+enum { MECHANISM_CONCURRENT = 1, MECHANISM_COMPACTION = 2, MECHANISM_PROMOTION = 4 };
+enum { TICK_SMALL, TICK_LARGE, TICK_PINNED };
+enum {
+    REASON_ALLOCATION = 0,
+    REASON_INDUCED = 1,
+    REASON_LOW_MEMORY = 2,
+    REASON_LARGE_ALLOCATION = 4,
+    REASON_OUT_OF_SPACE = 5,
+    REASON_INTERNAL = 8
+};
+
+#define FIRE(event, ...) (RUNTIME(sink)->methods->event(RUNTIME(sink), __VA_ARGS__))
+
+/* Relaxed atomics: each stands alone. */
+static uint32_t keywords; /* those that are on at the informational level */
+static bool segments_wanted;
+
+static void control_events(void *self, uint32_t wanted, int level) {
+    __atomic_store_n(&keywords, level >= LEVEL_INFORMATION ? wanted : 0, __ATOMIC_RELAXED);
+    clr_observe(OBSERVER_TRACE, wanted & KEYWORD_GC && level >= LEVEL_VERBOSE);
+}
+
+static bool is_on(uint32_t keyword) {
+    return __atomic_load_n(&keywords, __ATOMIC_RELAXED) & keyword;
+}
+
+int clr_trace_reason(const besom_collection *collection) {
+    static const int reasons[] = {[BESOM_REASON_ALLOCATION] = REASON_ALLOCATION,
+                                  [BESOM_REASON_LARGE_ALLOCATION] = REASON_LARGE_ALLOCATION,
+                                  [BESOM_REASON_INDUCED] = REASON_INDUCED,
+                                  [BESOM_REASON_MEMORY_LOAD] = REASON_LOW_MEMORY,
+                                  [BESOM_REASON_OUT_OF_SPACE] = REASON_OUT_OF_SPACE,
+                                  [BESOM_REASON_STRESS] = REASON_INTERNAL,
+                                  [BESOM_REASON_IDLE] = REASON_INTERNAL};
+    return collection->reason < COUNT_OF(reasons) ? reasons[collection->reason] : REASON_INTERNAL;
+}
+
+static void fire_range(void *argument, int generation, char *start, char *used_end, char *end) {
+    FIRE(generation_range, (uint8_t)generation, start, (uint64_t)(used_end - start),
+         (uint64_t)(end - start));
+}
+
+static void fire_segment(void *argument, int space, char *start, char *used_end, char *end) {
+    enum { SEGMENT_SMALL = 0, SEGMENT_LARGE = 1, SEGMENT_PINNED = 3 };
+    FIRE(create_segment, start, (size_t)(end - start),
+         space == BESOM_LARGE    ? SEGMENT_LARGE
+         : space == BESOM_PINNED ? SEGMENT_PINNED
+                                 : SEGMENT_SMALL);
+}
+
+void clr_trace_start(const besom_collection *collection) {
+    if (!is_on(KEYWORD_GC))
+        return;
+    uint32_t reason = (uint32_t)clr_trace_reason(collection);
+    FIRE(triggered, reason);
+    FIRE(start, (uint32_t)collection->index, (uint32_t)collection->generation, reason,
+         collection->kind == BESOM_KIND_BACKGROUND ? TYPE_BACKGROUND : TYPE_BLOCKING);
+}
+
+typedef struct space_history {
+    size_t size_before, free_list_before, free_objects_before;
+    size_t size_after, free_list_after, free_objects_after;
+    size_t promoted_in, pinned_survived, survived, budget;
+} space_history;
+
+static bool is_condemned(const besom_collection *collection, int space) {
+    return space <= collection->generation || collection->generation == OLDEST_GENERATION;
+}
+
+/* The core counts survivors as one sum. Large and pinned objects stay in their spaces, so their
+ * shares are known; the rest is put down to the oldest generations first, which die least. */
+static void describe_spaces(const besom_collection *collection, const besom_stats *stats,
+                            space_history spaces[BESOM_SPACES]) {
+    uint64_t left = collection->survived_bytes;
+    for (int space = BESOM_SPACES - 1; space >= 0; space--) {
+        uint64_t before = collection->bytes_before[space], after = collection->bytes_after[space];
+        uint64_t most = !is_condemned(collection, space) ? 0 : space > BESOM_GEN2 ? after : before;
+        uint64_t survived = most < left ? most : left;
+        left -= survived;
+        spaces[space] =
+            (space_history){.size_before = before + collection->gaps_before[space],
+                            .free_list_before = collection->gaps_before[space],
+                            .size_after = after + collection->gaps_after[space],
+                            .free_list_after = collection->gaps_after[space],
+                            .promoted_in = after > before ? after - before : 0,
+                            .survived = survived,
+                            .budget = space <= OLDEST_GENERATION ? stats->budget_bytes[space] : 0};
+    }
+}
+
+static void fire_histories(const besom_collection *collection, const besom_stats *stats,
+                           space_history spaces[BESOM_SPACES]) {
+    uint32_t mechanisms = MECHANISM_PROMOTION | (collection->moved ? MECHANISM_COMPACTION : 0) |
+                          (collection->kind == BESOM_KIND_BACKGROUND ? MECHANISM_CONCURRENT : 0);
+    uint32_t no_times = 0;
+    FIRE(global_history, stats->budget_bytes[BESOM_GEN0], 1, (uint32_t)collection->generation, 0,
+         (uint32_t)clr_trace_reason(collection), mechanisms, (uint32_t)clr_latency_mode(),
+         stats->memory_load, 0, 0, 0, sizeof no_times, &no_times);
+    FIRE(heap_history, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BESOM_SPACES, sizeof *spaces, spaces);
+}
+
+void clr_trace_end(const besom_collection *collection, const besom_stats *stats) {
+    if (is_on(KEYWORD_SURVIVAL))
+        clr_walk_ranges(fire_range, NULL);
+    if (!is_on(KEYWORD_GC))
+        return;
+    if (__atomic_exchange_n(&segments_wanted, false, __ATOMIC_RELAXED))
+        clr_walk_ranges(fire_segment, NULL);
+    space_history spaces[BESOM_SPACES];
+    describe_spaces(collection, stats, spaces);
+    fire_histories(collection, stats, spaces);
+    FIRE(end, (uint32_t)collection->index, (uint32_t)collection->generation);
+#define SIZES(space) spaces[space].size_after, spaces[space].survived
+    FIRE(heap_stats, SIZES(BESOM_GEN0), SIZES(BESOM_GEN1), SIZES(BESOM_GEN2), SIZES(BESOM_LARGE),
+         SIZES(BESOM_PINNED), 0, collection->finalizers_ready, (uint32_t)collection->pinned_objects,
+         RUNTIME(count_sync_blocks), (uint32_t)stats->handles);
+}
+
+/* Each thread counts for itself. A tick's amount is all that the thread allocated of that kind
+ * since its last tick, so the amounts add up to what the program allocated. */
+void clr_trace_allocation(const besom_context *context, besom_object *object, size_t bytes,
+                          uint32_t flags) {
+    static _Thread_local uint64_t unreported[TICK_PINNED + 1];
+    static _Thread_local int64_t small_seen = -1;
+    uint32_t kind = flags & BESOM_ALLOC_PINNED  ? TICK_PINNED
+                    : flags & BESOM_ALLOC_LARGE ? TICK_LARGE
+                                                : TICK_SMALL;
+    if (kind == TICK_SMALL) {
+        /* Most small objects never come here. A leap is allocation from before the session. */
+        int64_t used = context->bytes - (context->limit - context->next);
+        uint64_t step = (uint64_t)(used - small_seen);
+        unreported[kind] += small_seen >= 0 && step <= bytes + MIB ? step : bytes;
+        small_seen = used;
+    } else {
+        unreported[kind] += bytes;
+    }
+    if (unreported[kind] < TICK_BYTES)
+        return;
+    FIRE(allocation_tick, unreported[kind], kind, 0, object, bytes);
+    unreported[kind] = 0;
+}
+
+/* Asked as a session starts, beside running threads: the list waits for the next pause. */
+static void diag_trace_gc_segments(void *self) {
+    __atomic_store_n(&segments_wanted, true, __ATOMIC_RELAXED);
+}
+
+const clr_slot clr_trace_slots[] = {
+    SLOT(CONTROL_EVENTS, control_events),
+    SLOT(DIAG_TRACE_GC_SEGMENTS, diag_trace_gc_segments),
+    END_OF_SLOTS,
+};
