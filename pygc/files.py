@@ -34,6 +34,7 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
 _TOO_DEEP = f"JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels"
 _UNDECODED = "\ufffd"
 _STRING_OR_BRACKET = re.compile(r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[\[\]{}]')
+_LAST_WORD = re.compile(r"[\w.+\\\ufffd-]{0,8}\s*")  # such as the "tr" of a cut "true"
 _DECODER = json.JSONDecoder()
 
 
@@ -73,7 +74,12 @@ def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]
     while match := opening.search(text, position):
         line += text.count("\n", counted, match.start())
         counted = match.start()
-        value, position = parse_json(text, path, match.start())
+        try:
+            value, position = parse_json(text, path, match.start())
+        except CutShort:
+            if opening.search(text, match.end()):  # it took the next record for a value
+                raise InputError(path, "not valid JSON: the record breaks off", line) from None
+            raise
         yield line, value
 
 
@@ -113,11 +119,11 @@ def parse_json(text: str, path: str | Path, start: int = 0) -> tuple[Any, int]:
     except RecursionError:
         raise InputError(path, _TOO_DEEP, line_at(start)) from None
     except json.JSONDecodeError as error:
-        if "\n" not in text[error.pos:].rstrip() and not _closes(text, start):
+        if error.msg.startswith("Unterminated") or _LAST_WORD.fullmatch(text, error.pos):
             last = line_at(len(text.rstrip()))
             raise CutShort(path, "the file ends in the middle of a record", last) from None
-        cause = f"not valid JSON: {error.msg.removesuffix(' at')} at column {error.colno}"
-        raise InputError(path, cause, error.lineno) from None
+        cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
+        raise InputError(path, f"not valid JSON: {cause}", line_at(start)) from None
     except ValueError:
         raise InputError(path, "a number has too many digits", line_at(start)) from None
     if (undecoded := text.find(_UNDECODED, start, end)) >= 0:
@@ -136,10 +142,6 @@ def _depths(text: str, start: int, end: int) -> Iterator[int]:
         if first != '"':
             depth += 1 if first in "[{" else -1
             yield depth
-
-
-def _closes(text: str, start: int) -> bool:
-    return 0 in _depths(text, start, len(text))
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

@@ -11,11 +11,12 @@ from pygc.bench.targets import Target, targets
 from pygc.errors import PygcError
 from pygc.report import bench_plots, units
 from pygc.report.comparison import Comparison, comparisons
-from pygc.report.page import Page, Section, Table
+from pygc.report.page import Finding, Page, Section, Table
 
 # Each case takes a panel, and each peer a colour.
 MAX_CASES = 200
 MAX_PEERS = 32
+FINDINGS_PER_SUITE = 2
 TABULATED = (
     measures.WALL, measures.CPU, measures.MEMORY, measures.PAUSE, measures.STALL_P50,
     measures.STALL_P99, measures.STALL_P999, measures.WORST_STALL, measures.THROUGHPUT,
@@ -57,30 +58,29 @@ def _judgement(time: Ratio) -> str:
     return "is faster than" if time.value < 1 else "is slower than"
 
 
-def _finding(summary: Summary, suite: str, pair: Comparison) -> str:
-    cases = summary.cases(suite)
+def _finding(summary: Summary, suite: str, pair: Comparison) -> Finding:
+    cases, subject = summary.cases(suite), f"{_title(suite)}: {pair.subject}"
     failed = sum(summary.failures(case, pair.ours) > 0 for case in cases)
-    finished = [case for case in cases if pair.ratio(summary, [case], measures.WALL)]
+    failures = f" It failed in {failed} of {units.counted(len(cases), 'case')}." if failed else ""
     time = pair.ratio(summary, cases, measures.WALL)
-    failures = f"It failed in {failed} of {units.counted(len(cases), 'case')}."
     if time is None:
-        return f"{pair.subject} and {pair.rival} finished no case in common. " + (
-            failures if failed else "")
-    shares = [f"{found.value:.2f} of its {measure.name}"
+        return Finding(f"{subject} finished no case that {pair.rival} finished.", failures.strip())
+    finished = [case for case in cases if pair.ratio(summary, [case], measures.WALL)]
+    shares = [f", {found.value:.2f} of its {measure.name}"
               for measure in (measures.MEMORY, measures.WORST_STALL)
               if (found := pair.ratio(summary, cases, measure))]
-    return (f"{pair.subject} {_judgement(time)} {pair.rival}: "
-            f"{', '.join([f'{time} of its wall time', *shares])}, "
-            f"over {units.counted(len(finished), 'case')}. {failures if failed else ''}")
+    return Finding(f"{subject} {_judgement(time)} {pair.rival}:",
+                   f"{time} of its wall time{''.join(shares)}, "
+                   f"over {units.counted(len(finished), 'case')}.{failures}")
 
 
-def _verdict(summary: Summary, judged: list[Target]) -> Iterator[str]:
-    findings = [f"{_title(suite)}: {_finding(summary, suite, pair).strip()}"
-                for suite in summary.suites() for pair in comparisons(summary, suite)[:2]]
-    yield from findings or ["These results compare Besom with no other collector."]
+def _verdict(summary: Summary, judged: list[Target]) -> Iterator[Finding]:
+    findings = [_finding(summary, suite, pair) for suite in summary.suites()
+                for pair in comparisons(summary, suite)[:FINDINGS_PER_SUITE]]
+    yield from findings or [Finding("These results compare Besom with no other collector.")]
     if judged:
         met = sum(target.met for target in judged)
-        yield f"Besom meets {met} of the {units.counted(len(judged), 'target')} measured here."
+        yield Finding(f"Besom meets {met} of {units.counted(len(judged), 'target')} measured here.")
 
 
 def _warnings(results: Results) -> Iterator[str]:

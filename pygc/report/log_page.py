@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pygc.report import log_plots, units
 from pygc.report.log import Log, Pause
-from pygc.report.page import Page, Section, Table
+from pygc.report.page import Finding, Page, Section, Table
 
 LONGEST_LISTED = 10
 
@@ -44,7 +44,7 @@ def _percentile(pauses: list[Pause], percent: int) -> str:
     return _time(lengths[math.ceil(len(lengths) * percent / 100) - 1])
 
 
-def _verdict(log: Log) -> list[str]:
+def _verdict(log: Log) -> list[Finding]:
     pauses, collections = log.pauses, log.collections
     count = units.counted(len(collections), "collection")
     if slices := len(pauses) - len(collections):
@@ -55,19 +55,18 @@ def _verdict(log: Log) -> list[str]:
         if log.heaps == 1 and span > paused:
             share = f", {paused / span:.1%} of the {_time(span)} from the first to the last"
         longest = max(pauses, key=lambda pause: pause.pause_ns)
-        sentences = [
-            f"{count} paused the program for {_time(paused)}{share}.",
-            f"The longest pause took {_time(longest.pause_ns)} ({longest.kind}, reason: "
-            f"{longest.reason}). Half took at most {_percentile(pauses, 50)}, "
-            f"and 99% at most {_percentile(pauses, 99)}."]
+        times = [
+            Finding(f"{count} paused the program for {_time(paused)}{share}."),
+            Finding(f"The longest pause took {_time(longest.pause_ns)}",
+                    f"({longest.kind}, reason: {longest.reason}). Half took at most "
+                    f"{_percentile(pauses, 50)}, and 99% at most {_percentile(pauses, 99)}.")]
     else:
-        sentences = [f"{count}, with no times: the host has no clock."]
+        times = [Finding(f"{count},", "with no times: the host has no clock.")]
     peak = max(sum(pause.bytes_before) for pause in pauses)
     committed = max(pause.committed_bytes for pause in pauses)
-    return [*sentences,
-            f"Objects took at most {units.size(peak)}, and "
-            f"{units.size(sum(pauses[-1].bytes_after))} after the last pause. "
-            f"At most {units.size(committed)} was committed after a pause."]
+    return [*times, Finding(f"Objects took at most {units.size(peak)},",
+                            f"and {units.size(sum(pauses[-1].bytes_after))} after the last pause. "
+                            f"At most {units.size(committed)} was committed after a pause.")]
 
 
 def _warnings(log: Log) -> list[str]:

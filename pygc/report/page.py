@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jinja2
 
@@ -27,12 +28,23 @@ class Section:
     tables: list[Table] = field(default_factory=list)
 
 
+class Finding(NamedTuple):
+    """A paragraph of the verdict."""
+
+    claim: str
+    evidence: str = ""
+
+
 @dataclass
 class Page:
     title: str
-    verdict: list[str]
+    findings: list[Finding]
     warnings: list[str]
     sections: list[Section]
+
+    @property
+    def verdict(self) -> list[str]:
+        return [" ".join(finding).strip() for finding in self.findings]
 
     @property
     def main_plot(self) -> Plot | None:
