@@ -23,7 +23,7 @@ def boot_kernel() -> None:
 
 
 def race_peers() -> None:
-    pygc("bench", "--quick")
+    pygc("bench", "--quick", "--output", paths.build_directory() / "quick-results.json")
 
 
 def compile_csharp() -> None:

@@ -69,7 +69,7 @@ def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]
     An object may span lines, and anything may stand between objects. A damaged object raises
     InputError; one that the end of the text cuts short raises CutShort.
     """
-    opening = _opening(key)
+    opening = re.compile(r'\{\s*"' + re.escape(key) + '"')
     line, counted, position = 1, 0, 0
     while match := opening.search(text, position):
         line += text.count("\n", counted, match.start())
@@ -84,24 +84,13 @@ def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]
 
 
 def only_json(text: str, key: str, path: str | Path) -> Any:
-    """The one JSON object in `text`. Amid other output, it is known by its first key."""
-    start = len(text) - len(text.lstrip())
-    if text.startswith(("{", "["), start) and not _opening(key).search(text):
-        return parse_json(text, path, start)[0]
+    """The one JSON object in `text` whose first key is `key`."""
     found = list(itertools.islice(find_json(text, key, path), 2))
     if not found:
-        raise InputError(path, f'holds no JSON object with "{key}"' if text.strip() else "is empty")
+        raise InputError(path, f'holds no JSON object whose first key is "{key}"')
     if len(found) > 1:
         raise InputError(path, "a second document starts here: keep one in a file", found[1][0])
     return found[0][1]
-
-
-def read_json(path: str | Path, key: str = "format") -> Any:
-    return only_json(read_text(path), key, path)
-
-
-def _opening(key: str) -> re.Pattern[str]:
-    return re.compile(r'\{\s*"' + re.escape(key) + '"')
 
 
 class CutShort(InputError):

@@ -18,7 +18,7 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
 def test_a_value_in_a_legacy_code_page_is_refused_with_its_line(tmp_path):
     (tmp_path / "a").write_bytes('{"format":\n"café"}'.encode("cp1252"))
     with pytest.raises(InputError, match="line 2: not valid UTF-8"):
-        files.read_json(tmp_path / "a")
+        files.only_json(files.read_text(tmp_path / "a"), "format", "a")
 
 
 def test_brackets_inside_strings_do_not_count_as_nesting():

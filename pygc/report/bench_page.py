@@ -7,7 +7,8 @@ from pygc.bench import summary as measures
 from pygc.bench.ratios import CONFIDENCE, Ratio
 from pygc.bench.results import Results
 from pygc.bench.summary import Summary
-from pygc.bench.targets import Target, targets
+from pygc.bench.tables import tables
+from pygc.bench.verdict import verdict
 from pygc.errors import PygcError
 from pygc.report import bench_plots, units
 from pygc.report.comparison import Comparison, comparisons
@@ -17,11 +18,7 @@ from pygc.report.page import Finding, Page, Section, Table
 MAX_CASES = 200
 MAX_PEERS = 32
 FINDINGS_PER_SUITE = 2
-TABULATED = (
-    measures.WALL, measures.CPU, measures.MEMORY, measures.PAUSE, measures.STALL_P50,
-    measures.STALL_P99, measures.STALL_P999, measures.WORST_STALL, measures.THROUGHPUT,
-    measures.LATENCY_P999, measures.COLLECTION,
-)
+TARGETS, FAILURES = "Targets", "Failed runs"  # the tables that get a section of their own
 METHOD = (
     "Each run is a new process. The peers take turns within a round; each run reports which "
     "collector it loaded, and all runs of a workload must agree on its checksum. A figure is the "
@@ -37,16 +34,20 @@ def build(results: Results) -> Page:
         if len(found) > limit:
             raise PygcError(f"the results hold {len(found)} {what}; a report's limit is {limit}")
     summary = Summary(results)
-    judged = targets(summary)
-    sections = [_ratios(summary), _targets(judged), *_curves(summary), _figures(summary),
-                _failures(results), _method(results)]
-    return Page("Besom benchmark", list(_verdict(summary, judged)), list(_warnings(results)),
-                [section for section in sections
-                 if section.plots or any(table.rows for table in section.tables)])
+    tabulated = {table.title: table for table in tables(summary)}
+    targets, failures = (
+        Section(title, tables=[Table(table.heading, table.rows, is_prose=True)]
+                if (table := tabulated.pop(title, None)) else [])
+        for title in (TARGETS, FAILURES))
+    figures = Section("All figures", tables=[Table(table.heading, table.rows, title, folded=True)
+                                             for title, table in tabulated.items()])
+    sections = [_ratios(summary), targets, *_curves(summary), figures, failures, _method(results)]
+    return Page("Besom benchmark", _verdict(summary), list(_warnings(results)),
+                [section for section in sections if section.plots or section.tables])
 
 
 def _title(suite: str) -> str:
-    return suites.SUITES[suite].title if suite in suites.SUITES else suite
+    return suites.SUITES[suite].title if suite in suites.SUITES else suite.capitalize()
 
 
 def _judgement(time: Ratio) -> str:
@@ -74,30 +75,19 @@ def _finding(summary: Summary, suite: str, pair: Comparison) -> Finding:
                    f"over {units.counted(len(finished), 'case')}.{failures}")
 
 
-def _verdict(summary: Summary, judged: list[Target]) -> Iterator[Finding]:
+def _verdict(summary: Summary) -> list[Finding]:
+    """What `pygc bench` concludes, then a finding for each suite."""
     findings = [_finding(summary, suite, pair) for suite in summary.suites()
                 for pair in comparisons(summary, suite)[:FINDINGS_PER_SUITE]]
-    yield from findings or [Finding("These results compare Besom with no other collector.")]
-    if judged:
-        met = sum(target.met for target in judged)
-        yield Finding(f"Besom meets {met} of {units.counted(len(judged), 'target')} measured here.")
+    return [*map(Finding, verdict(summary)),
+            *(findings or [Finding("These results compare Besom with no other collector.")])]
 
 
 def _warnings(results: Results) -> Iterator[str]:
-    if not results.complete:
-        yield "The benchmark did not finish: these are the runs that it had made."
-    if failed := sum(run.error is not None for run in results.runs):
-        yield f"{failed} of {units.counted(len(results.runs), 'run')} failed and gave no figures."
     if reused := sum(run.reused for run in results.runs):
         yield (f"{units.counted(reused, 'run')} came from earlier results, "
                "not interleaved with the rest.")
     yield from results.notes
-
-
-def _targets(judged: list[Target]) -> Section:
-    rows = [(target.name, target.goal, target.figure, "met" if target.met else "MISSED")
-            for target in judged]
-    return Section("Targets", tables=[Table(("Target", "Goal", "Measured", "Outcome"), rows)])
 
 
 def _ratios(summary: Summary) -> Section:
@@ -111,11 +101,6 @@ def _ratios(summary: Summary) -> Section:
         groups = [(case.label, [case]) for case in cases]
         groups += [("geometric mean", cases)] * (len(cases) > 1)
         section.plots.append(bench_plots.ratios(summary, _title(suite), groups, pairs, shown))
-        rows = [(name, pair.name, *(str(pair.ratio(summary, group, measure) or "–")
-                                    for measure in shown))
-                for name, group in groups for pair in pairs]
-        columns = ("Workload", "Comparison", *(measure.name for measure in shown))
-        section.tables.append(Table(columns, rows, f"{_title(suite)}: the numbers", folded=True))
     return section
 
 
@@ -132,35 +117,11 @@ def _curves(summary: Summary) -> list[Section]:
     return [stalls, memory, limits]
 
 
-def _figures(summary: Summary) -> Section:
-    section = Section("All figures")
-    for suite in summary.suites():
-        entries = [(case, peer) for case in summary.cases(suite) for peer in summary.peers(case)]
-        columns = {measure: [summary.figure(*entry, measure) for entry in entries]
-                   for measure in TABULATED}
-        columns = {measure: column for measure, column in columns.items() if any(column)}
-        rows = []
-        for place, (case, peer) in enumerate(entries):
-            failed = summary.failures(case, peer)
-            runs = f"{len(summary.runs(case, peer))}" + (f" ({failed} failed)" if failed else "")
-            cells = ["–" if (figure := column[place]) is None else measure.show(figure)
-                     for measure, column in columns.items()]
-            rows.append((case.label, peer, runs, *cells))
-        headings = ("Workload", "Peer", "runs", *(measure.name for measure in columns))
-        section.tables.append(Table(headings, rows, _title(suite), folded=True))
-    return section
-
-
-def _failures(results: Results) -> Section:
-    rows = [(f"{run.case.label}, {run.peer}", run.error)
-            for run in results.runs if run.error is not None]
-    return Section("Failed runs", tables=[Table((), list(dict.fromkeys(rows)))])
-
-
 def _method(results: Results) -> Section:
     facts = [("command", results.command), ("started", results.started),
              ("rounds", str(results.rounds)), *results.machine.items()]
     descriptions = {run.peer: peers.PEERS[run.peer].description
                     for run in results.runs if run.peer in peers.PEERS} | results.peers
     return Section("Machine and method", METHOD, tables=[
-        Table((), facts), Table((), list(descriptions.items()), "Peers")])
+        Table((), facts, is_prose=True),
+        Table((), list(descriptions.items()), "Peers", is_prose=True)])

@@ -18,6 +18,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     caption: str = ""
     folded: bool = False  # closed until the reader opens it
+    is_prose: bool = False  # its cells are words, not figures
 
 
 @dataclass

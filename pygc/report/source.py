@@ -11,8 +11,8 @@ from pygc.report.page import Page
 
 def page_for(path: Path) -> Page:
     text = files.read_text(path)
-    if f'"{results.FORMAT}"' in text:
-        document = files.only_json(text, "format", path)
+    if f'"{results.FIRST_KEY}"' in text:
+        document = files.only_json(text, results.FIRST_KEY, path)
         return bench_page.build(results.from_json(document, str(path)))
     collections = log.parse(text, path)
     if collections.pauses:

@@ -14,7 +14,7 @@ RUNS = race(SPLAY, {"besom": 1, "workstation": 4, "server": 2})
 
 
 def test_the_verdict_sets_besom_against_the_best_and_the_default_stock_setting():
-    best, default, *_ = bench_page.build(results(RUNS)).verdict
+    *_, best, default = bench_page.build(results(RUNS)).verdict
     assert best.startswith("C# workloads: Besom is faster than best stock: 0.50 (0.48 to 0.52) of")
     assert "faster than default stock: 0.25 (0.24 to 0.26) of its wall time, 0.25 of its" in default
 
@@ -23,17 +23,17 @@ def test_the_verdict_sets_besom_against_the_best_and_the_default_stock_setting()
     (2, 3, "is slower than"), (0.99, 3, "is within the noise of"), (0.5, 1, "too few times")])
 def test_the_verdict_claims_only_what_the_runs_show(seconds, rounds, words):
     runs = race(SPLAY, {"besom": seconds, "workstation": 1}, rounds)
-    assert words in bench_page.build(results(runs)).verdict[0]
+    assert words in bench_page.build(results(runs)).verdict[-1]
 
 
 def test_a_failed_run_shows_in_the_verdict_and_with_its_cause():
     ring = Case("workloads", "ring")
     runs = [*RUNS, *race(ring, {"server": 1}), Run(ring, "besom", 0, error="out of memory")]
-    page = bench_page.build(results(runs, complete=False))
-    assert page.verdict[0].endswith("over 1 case. It failed in 1 of 2 cases.")
-    assert "did not finish" in page.warnings[0]
+    page = bench_page.build(results(runs))
+    assert page.verdict[-2].endswith("over 1 case. It failed in 1 of 2 cases.")
+    assert "1 of 13 runs failed." in page.verdict
     failures, = (section for section in page.sections if section.heading == "Failed runs")
-    assert failures.tables[0].rows == [("ring, besom", "out of memory")]
+    assert failures.tables[0].rows == [["ring", "besom", "out of memory", "1"]]
 
 
 @pytest.mark.parametrize("runs", [[], [Run(Case("limits", "ring", 1, 2), "besom", 0, error="x")]])
