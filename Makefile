@@ -31,7 +31,7 @@ run: setup-run build
 	@$(PYTHON) mk/tour.py
 
 test: setup-run setup-test build
-	$(PYTHON) -m pytest --numprocesses $(JOBS) --dist loadgroup $(PYTEST_FLAGS)
+	$(PYTHON) -m pytest --numprocesses $(JOBS) --dist loadfile $(PYTEST_FLAGS)
 
 clean:
 	rm -rf $(BUILD)

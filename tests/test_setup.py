@@ -19,7 +19,7 @@ def set_up(tmp_path):
         for name, script in commands.items():
             (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
             (tmp_path / name).chmod(0o755)
-        for name in "grep", "env":
+        for name in "cat", "env", "grep":
             (tmp_path / name).symlink_to(shutil.which(name))
         notes = tmp_path / "notes"
         notes.touch()
