@@ -22,7 +22,8 @@ include $(filter-out mk/core.mk,$(sort $(wildcard mk/*.mk)))
 .PHONY: build products run test clean
 # A sub-make, so that the rules are read after set-up has installed the tools they look for.
 build: setup-build venv
-	@$(MAKE) $(PARALLEL) products
+	@echo "building into $(BUILD)/ (V=1 shows the commands)"
+	@$(MAKE) $(PARALLEL) $(if $(V),,--silent) products
 
 products: $(PRODUCTS)
 	@:

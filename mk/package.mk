@@ -2,6 +2,8 @@
 DIST ?= $(BUILD)/dist
 # What the installed commands open through pygc.paths.source.
 BUNDLE_SOURCES = $(wildcard csrc/include bench/cs kernel/csharp kernel/link.ld)
+# One benchmark links Boehm's collector statically, so its notice travels with it.
+BOEHM_NOTICE = $(wildcard /usr/share/doc/libgc-dev/copyright)
 
 .PHONY: packages wheel nuget bundle
 packages: wheel nuget
@@ -21,3 +23,4 @@ bundle: products
 	cd $(BUILD) && cp --parents --recursive $(PRODUCTS:$(BUILD)/%=%) "$$BUNDLE/build"
 	find $(BUNDLE_SOURCES) \( -name bin -o -name obj \) -prune -o -type f \
 	    -exec cp --parents -t "$$BUNDLE" {} +
+	$(if $(BOEHM_NOTICE),cp $(BOEHM_NOTICE) "$$BUNDLE/build/bench/boehm.copyright")
