@@ -1,0 +1,254 @@
+"""The host behind a Python heap: callbacks, and the table that keeps wrappers on their objects.
+
+Wrappers are the host's weak roots, so they follow moves and learn of deaths without taking a
+handle. Every call that may collect goes through `collecting`, which brings them up to date.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pygc.binding import (address_of, constants, ffi, library, object_at, sized, slot_at,
+                          status_text, words_at)
+from pygc.faults import (ClosedError, CorruptHeapError, DeadObjectError, MisuseError,
+                         OutOfMemoryError, SettingsError)
+from pygc.foreign import ForeignHeap
+from pygc.layout import WORD, ObjectType
+from pygc.objects import Object
+from pygc.records import Collection, Kind, Settings, from_c
+
+Callbacks = Mapping[str, Callable[..., Any] | None]
+CONSERVATIVE = -1  # in place of a root's flags
+CALLBACK_TYPES = {name: field.type for name, field in ffi.typeof("besom_host").fields
+                  if field.type.kind == "function"}
+# A Python heap has one thread, so the rest of the POSIX host does not apply.
+PLATFORM_CALLBACKS = ("reserve", "release", "commit", "decommit", "discard", "start_thread",
+                      "join_thread", "wait", "wake", "now_ns")
+
+
+def platform() -> Any:
+    """A besom_host with the page, thread and clock callbacks of libbesom."""
+    table = sized("besom_host")
+    library().besom_posix_host(table)
+    return table
+
+
+class Host:
+    """Owns one besom_heap. Objects, roots and handles share it with their Heap."""
+
+    pointer: Any = None
+
+    def __init__(self, settings: Settings, callbacks: Callbacks, foreign: bool) -> None:
+        self.lib = library()
+        self.settings = settings
+        self.types: dict[int, ObjectType] = {}  # by MethodTable, which this keeps in memory
+        self.roots: dict[Any, int] = {}  # a one-word cell, and its flags
+        self.contexts: dict[int, Any] = {}
+        self.handles: dict[int, Any] = {}  # by address: the Handle
+        self.loaders: dict[int, Any] = {}  # by MethodTable: a long weak besom_handle
+        self.referenced: set[Object] = set()
+        self.frozen: list[Any] = []  # memory of frozen segments, which references may outlive
+        self.withdrawn: list[range] = []  # the addresses of those that were closed
+        self.records: list[Collection] = []
+        self.foreign = ForeignHeap() if foreign else None
+        self._wrappers: dict[int, weakref.ref[Object]] = {}
+        self._tracked: list[Object] = []
+        self._cells: Any = None  # during a call that stopped the world: where _tracked are
+        self._thread = threading.get_ident()
+        self._refusal: tuple[type[Exception], str] | None = None
+        self._failure: BaseException | None = None
+        self._thunks: list[Any] = []
+        heap = ffi.new("besom_heap **")
+        self._table = self._make_table(callbacks)
+        self.check_status(self.lib.besom_heap_create(self._table, settings.to_c(), heap),
+                          "the heap cannot be made")
+        self.pointer = heap[0]
+
+    def close(self) -> None:
+        if self.pointer is not None:
+            if not self.corrupt:
+                self.check()
+            self._destroy()
+
+    def _destroy(self) -> None:
+        if self.pointer is not None:
+            pointer, self.pointer = self.pointer, None
+            self._refusal = (ClosedError, "the heap is closed")
+            self.lib.besom_heap_destroy(pointer)
+
+    __del__ = _destroy
+
+    @property
+    def corrupt(self) -> bool:
+        return self._refusal is not None and self._refusal[0] is CorruptHeapError
+
+    def retire_contexts(self) -> None:
+        """Makes the heap walkable."""
+        self.check()
+        self._retire_contexts()
+
+    def _retire_contexts(self) -> None:
+        for context in self.contexts.values():
+            self.lib.besom_context_retire(self.pointer, context)
+
+    def check(self) -> None:
+        """Raises unless this thread may use the heap now."""
+        if self._refusal:
+            raise self._refusal[0](self._refusal[1])
+        if threading.get_ident() != self._thread:
+            raise MisuseError("a heap can only be used by the thread that made it")
+
+    def check_status(self, status: int, doing: str) -> None:
+        if status != constants.BESOM_OK:
+            error = OutOfMemoryError if status == constants.BESOM_OUT_OF_MEMORY else SettingsError
+            raise error(f"{doing}: {status_text(status)}")
+
+    def wrap(self, address: int) -> Object | None:
+        """The one wrapper of the object at the address."""
+        return self.wrap_object(address) if address else None
+
+    def wrap_object(self, address: int) -> Object:
+        known = self._wrappers.get(address)
+        wrapper = known() if known else None
+        if wrapper is None:
+            if any(address in addresses for addresses in self.withdrawn):
+                raise DeadObjectError("the object's frozen segment was closed")
+            kind = self.types.get(words_at(address)[0] & -WORD)
+            if kind is None:
+                raise CorruptHeapError(f"a reference points at {address:#x}, where no object is")
+            wrapper = Object(self, kind, address)
+            self._wrappers[address] = weakref.ref(wrapper)
+        return wrapper
+
+    def unwrap(self, value: Object | None) -> int:
+        """The present address of a live object of this heap, or 0 for None."""
+        if value is None:
+            return 0
+        if not isinstance(value, Object):
+            raise TypeError(f"a reference is an Object or None, not {type(value).__name__}")
+        if value.host is not self:
+            raise MisuseError(f"{value!r} belongs to another heap")
+        return value.address
+
+    def withdraw(self, addresses: range) -> None:
+        """Makes every object in the range count as dead."""
+        self.withdrawn.append(addresses)
+        for address in [each for each in self._wrappers if each in addresses]:
+            if (wrapper := self._wrappers.pop(address)()) is not None:
+                wrapper.relocate(0, "its frozen segment was closed")
+
+    def collecting(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Calls a function of besom.h that may collect, with the heap as its first argument."""
+        self.check()
+        before = len(self.records)
+        self._refusal = (MisuseError, "the heap cannot be used from one of its callbacks")
+        try:
+            result = function(self.pointer, *arguments)
+        finally:
+            self._refusal = None
+            if self._cells is not None:
+                self._follow_objects()
+        if self._failure:
+            self._condemn(f"a callback failed: {self._failure!r}", self._failure)
+        if self.settings.verify and len(self.records) > before:
+            self.verify()
+        return result
+
+    def verify(self) -> None:
+        fault = self.collecting(self.lib.besom_verify)
+        if fault:
+            self._condemn(ffi.string(fault).decode(), None)
+
+    def _condemn(self, fault: str, cause: BaseException | None) -> None:
+        self._refusal = (CorruptHeapError, fault)
+        if cause is not None and not isinstance(cause, Exception):
+            raise cause  # such as KeyboardInterrupt
+        raise CorruptHeapError(fault) from cause
+
+    def _follow_objects(self) -> None:
+        tracked, addresses = self._tracked, list(self._cells)
+        self._tracked, self._cells = [], None
+        last = next((each for each in reversed(self.records) if each.kind is not Kind.SLICE), None)
+        cause = f"it had no root and was gone after collection {last.index if last else 0}"
+        self._wrappers = {}
+        for wrapper, address in zip(tracked, addresses):
+            wrapper.relocate(address, cause)
+            if address:
+                self._wrappers[address] = weakref.ref(wrapper)
+            else:
+                self.referenced.discard(wrapper)
+
+    def _make_table(self, overrides: Callbacks) -> Any:
+        if unknown := overrides.keys() - CALLBACK_TYPES.keys():
+            raise SettingsError(f"besom_host has no callback {min(unknown)!r}")
+        posix = platform()
+        table = sized("besom_host", self=posix.self,
+                      **{name: getattr(posix, name) for name in PLATFORM_CALLBACKS})
+        own: dict[str, Callable[..., Any] | None] = {
+            "stop_world": self._stop_world, "resume_world": lambda: None,
+            "scan_roots": self._scan_roots, "scan_weak_roots": self._scan_weak_roots,
+            "loader_object": self._loader_object, "is_referenced": self._is_referenced,
+            "fatal": _abort}
+        if self.foreign:
+            own |= {"find_foreign": self.foreign.find, "walk_foreign": self.foreign.walk}
+        self._listener = overrides.get("event")
+        own |= overrides
+        own["event"] = self._event
+        for name, function in own.items():
+            setattr(table, name, self._thunk(name, function) if function else ffi.NULL)
+        return table
+
+    def _thunk(self, name: str, function: Callable[..., Any]) -> Any:
+        def failed(_kind: object, error: BaseException, _traceback: object) -> None:
+            self._failure = self._failure or error
+            if name == "stop_world":  # interrupted: the collector must still get its contexts
+                self._stop_world()
+
+        self._thunks.append(ffi.callback(
+            CALLBACK_TYPES[name], lambda _self, *arguments: function(*arguments), onerror=failed))
+        return self._thunks[-1]
+
+    def _stop_world(self) -> None:
+        self._retire_contexts()
+        if self._cells is None:
+            alive = {address: wrapper for address, known in self._wrappers.items()
+                     if (wrapper := known()) is not None}
+            self._tracked = list(alive.values())
+            self._cells = ffi.new("uintptr_t[]", list(alive))
+
+    def _scan_roots(self, visitor: Any, _generation: int, part: int, parts: int) -> None:
+        for cell, flags in list(self.roots.items())[part::parts]:
+            if flags == CONSERVATIVE:
+                self.lib.besom_root_range(visitor, cell, cell + 1)
+            else:
+                self.lib.besom_root(visitor, slot_at(cell), flags)
+
+    def _scan_weak_roots(self, visitor: Any, _generation: int) -> None:
+        slots, report = slot_at(self._cells), self.lib.besom_weak_root
+        for index in range(len(self._tracked)):
+            report(visitor, slots + index)
+
+    def _loader_object(self, instance: Any) -> Any:
+        handle = self.loaders.get(address_of(instance.type) & -WORD)
+        return handle.target if handle else ffi.NULL
+
+    def _is_referenced(self, target: Any) -> bool:
+        return any(object_at(self._cells[index]) == target
+                   for index, wrapper in enumerate(self._tracked) if wrapper in self.referenced)
+
+    def _event(self, event: int, collection: Any) -> None:
+        if event == constants.BESOM_EVENT_RESUMED:
+            self.records.append(from_c(Collection, collection))
+        if self._listener:
+            self._listener(event, collection)
+
+
+def _abort(message: Any) -> None:
+    """Only verify_inside leads here. A pause cannot be left halfway, so the process ends."""
+    print(f"Besom: {ffi.string(message).decode()}", file=sys.stderr, flush=True)
+    os.abort()
