@@ -11,7 +11,7 @@ from pygc import dotnet, files, paths
 
 PACKAGES = {"Jint": "4.18.0", "Acornima": "1.9.2", "AngleSharp": "1.10.5"}
 RESTORE_TIMEOUT_S = 300
-COMPILED_CLASSES = 400  # at scale 1
+COMPILED_CLASSES = 150  # at scale 1
 # Loops are optimised at their first call: compiling them in mid-run would show as a stall.
 _STEADY_JIT = {"System.Runtime.TieredCompilation.QuickJitForLoops": False}
 # With this the programs run on machines without ICU.

@@ -78,6 +78,11 @@ class Driver:
         if run.collector != peer.collector:
             raise RunFailed(f"ran on {run.collector or 'an unknown collector'}, "
                             f"not on {peer.collector}")
+        if run.case.limit_factor:  # stock shrinks gen0 to fit a limit
+            if not run.metrics.get("hard_limit_bytes"):
+                raise RunFailed("ran without its heap limit")
+        elif (gen0 := peer.settings.get("GCgen0size")) and run.metrics.get("gen0_bytes") != gen0:
+            raise RunFailed(f"ran without its gen0 of {gen0} bytes")
 
 
 class Limited(Driver):

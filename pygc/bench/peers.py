@@ -22,7 +22,6 @@ def _stock(name: str, description: str, server: int = 0, concurrent: int = 1, da
     words += ["concurrent"] * concurrent + ["datas"] * datas
     if gen0_bytes:
         settings["GCgen0size"] = gen0_bytes
-        words.append(f"gen0={gen0_bytes}")
     return Peer(name, description, " ".join(words), settings)
 
 

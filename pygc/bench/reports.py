@@ -8,6 +8,8 @@ from pygc.bench import results, stalls
 from pygc.bench.process import Process, RunFailed
 from pygc.bench.results import Run
 
+_SETTINGS_AS_METRICS = {"GCGen0MaxBudget": "gen0_bytes", "GCHeapHardLimit": "hard_limit_bytes"}
+
 
 @dataclass
 class Report:
@@ -36,8 +38,6 @@ class Report:
             words.append("concurrent")
         if server and settings.get("GCDynamicAdaptationMode") == "1":
             words.append("datas")
-        if (gen0 := settings.get("Gen0Size", "0")) != "0":
-            words.append(f"gen0={gen0}")
         return " ".join(words)
 
 
@@ -58,6 +58,9 @@ def fill(run: Run, process: Process, reports: Sequence[Report]) -> None:
     for report in reports:
         run.checksum = report.checksum
         run.metrics |= report.metrics
+        for setting, metric in _SETTINGS_AS_METRICS.items():
+            if report.configuration.get(setting, "").isdecimal():
+                run.metrics[metric] = int(report.configuration[setting])
         if report.heap_bytes:
             run.metrics["heap_bytes"] = report.heap_bytes
         if report.pause_ns is not None:

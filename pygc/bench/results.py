@@ -143,12 +143,7 @@ def _decode_record(kind: Any, value: dict[str, Any], where: str) -> Any:
 
 
 def load(path: Path) -> Results:
-    found = [value for _, value in files.find_json(files.read_text(path), FIRST_KEY, path)]
-    if not found:
-        raise ResultsError(f'{path}: not benchmark results (nothing starts with "{FIRST_KEY}")')
-    if len(found) > 1:
-        raise ResultsError(f"{path}: holds {len(found)} sets of results, not one")
-    return from_json(found[0], str(path))
+    return from_json(files.only_json(files.read_text(path), FIRST_KEY, path), str(path))
 
 
 def save(results: Results, path: Path) -> None:

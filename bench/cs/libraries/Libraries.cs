@@ -61,7 +61,7 @@ static class Search
 /// <summary>A crawler: it parses pages, queries and edits them, and keeps the latest.</summary>
 static class Crawl
 {
-    const int Pages = 600, Kept = 100, LeastRows = 50, MostRows = 350, Links = 100_000;
+    const int Pages = 300, Kept = 100, LeastRows = 50, MostRows = 350, Links = 100_000;
 
     public static ulong Run(double scale)
     {

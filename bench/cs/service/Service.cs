@@ -13,7 +13,7 @@ using Microsoft.Extensions.DependencyInjection;
 
 sealed class Service(double scale)
 {
-    const int Carts = 50_000, WarmUpRequests = 60_000, Requests = 140_000;
+    const int Carts = 40_000, WarmUpRequests = 40_000, Requests = 80_000;
     const int LeastRequests = 2_000, MostItems = 16, Products = 100_000, MostCents = 10_000;
 
     sealed record Item(string Sku, string Name, int Cents);

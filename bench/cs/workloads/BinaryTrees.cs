@@ -3,7 +3,7 @@ using System;
 
 static class BinaryTrees
 {
-    const int LongLivedNodes = 1 << 21, SmallestNodes = 31, Sizes = 5, NodesPerSize = 1 << 24;
+    const int LongLivedNodes = 1 << 20, SmallestNodes = 31, Sizes = 5, NodesPerSize = 12 << 20;
     const int NodesPerStep = 1024;
 
     sealed class Node(Node left, Node right)

@@ -7,7 +7,7 @@ using System.Threading;
 
 static class Cache
 {
-    const int Entries = 500_000, Requests = 2_000_000, Clients = 8, RequestsPerStep = 16;
+    const int Entries = 400_000, Requests = 700_000, Clients = 8, RequestsPerStep = 16;
     const int KeysPerEntry = 2, Tags = 3, LeastAvatarBytes = 64, MostAvatarBytes = 448;
 
     sealed record Profile(long Id, string Name, string[] Tags, byte[] Avatar);

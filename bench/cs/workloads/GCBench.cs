@@ -5,7 +5,7 @@ using System;
 static class GCBench
 {
     const int StretchNodes = 1 << 21, LongLivedNodes = 1 << 19, ArrayLength = 2_000_000;
-    const int SmallestNodes = 31, Sizes = 7, NodesPerSize = 5_000_000, StepMask = 1023;
+    const int SmallestNodes = 31, Sizes = 7, NodesPerSize = 4_000_000, StepMask = 1023;
 
     sealed class Node
     {

@@ -5,7 +5,7 @@ using System.Runtime.CompilerServices;
 
 static class Handles
 {
-    const int Entities = 400_000, Queries = 2_500_000, QueriesPerReplacement = 50;
+    const int Entities = 200_000, Queries = 450_000, QueriesPerReplacement = 50;
     const int QueriesPerStep = 16, Columns = 8;
 
     sealed record Entity(int Id, string Name);

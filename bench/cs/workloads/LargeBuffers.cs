@@ -4,7 +4,7 @@ using System;
 
 static class LargeBuffers
 {
-    const int Waiting = 128, Frames = 9_000, LeastBytes = 200_000, MostBytes = 2_000_000;
+    const int Waiting = 128, Frames = 4_500, LeastBytes = 200_000, MostBytes = 2_000_000;
     const int BytesPerStep = 1 << 16;
 
     public static ulong Run(double scale)

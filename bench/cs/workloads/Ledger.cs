@@ -4,7 +4,7 @@ using System.Collections.Immutable;
 
 static class Ledger
 {
-    const int Accounts = 150_000, Transfers = 250_000, Versions = 2_000, JournalLength = 20_000;
+    const int Accounts = 100_000, Transfers = 130_000, Versions = 2_000, JournalLength = 20_000;
     const int OpeningBalance = 10_000, LargestAmount = 500;
 
     sealed record Account(string Owner, long Balance);

@@ -7,7 +7,7 @@ using System.Text.Json.Nodes;
 
 static class Orders
 {
-    const int Products = 100_000, Requests = 110_000, RecentInvoices = 2_000;
+    const int Products = 100_000, Requests = 55_000, RecentInvoices = 2_000;
     const int MostLines = 12, MostQuantity = 9, MostCents = 50_000, Categories = 20;
 
     sealed record Product(string Name, string Category, int Cents);

@@ -6,7 +6,7 @@ using System.Text;
 
 static unsafe class Pinned
 {
-    const int Reads = 1_500_000, InFlight = 2_000, LongPolls = 2_000, Connections = 4_000;
+    const int Reads = 600_000, InFlight = 256, LongPolls = 1_000, Connections = 4_000;
     const int ReadsPerLongPoll = 256, ReadsPerConnection = 64, ReadsPerStep = 8;
     const int LeastBytes = 256, MostBytes = 2048, SendBytes = 4096, FieldBytes = 200;
 

@@ -3,7 +3,7 @@ using System;
 
 static class Ring
 {
-    const int Window = 200_000, Messages = 2_500_000, MessagesPerStep = 16, Topics = 1000;
+    const int Window = 120_000, Messages = 800_000, MessagesPerStep = 16, Topics = 1000;
     const int LeastBodyBytes = 128, MostBodyBytes = 1024;
 
     sealed record Message(int Sequence, string Topic, byte[] Body);

@@ -3,7 +3,7 @@ using System.Linq;
 
 static class Scatter
 {
-    const int Sensors = 16_000_000, Readings = 2_000_000, ReadingsPerStep = 32;
+    const int Sensors = 10_000_000, Readings = 1_200_000, ReadingsPerStep = 32;
     const int Samples = 48, MostSample = 1000;
 
     sealed record Reading(int Time, int Mean);

@@ -2,7 +2,7 @@
 // insertion is followed by a removal, so the whole heap turns over.
 static class Splay
 {
-    const int Nodes = 20_000, Changes = 110_000, PayloadDepth = 4, LeafNumbers = 10;
+    const int Nodes = 20_000, Changes = 75_000, PayloadDepth = 4, LeafNumbers = 10;
 
     record Payload(Payload Left, Payload Right);
 
