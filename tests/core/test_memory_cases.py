@@ -1,0 +1,201 @@
+"""Limits, large objects and pins: memory is used well, and running out is a result."""
+
+import collections
+
+import pytest
+
+from core_support import (BYTES, KIB, MIB, MODES, NODE, REFERENCES, SEGMENT, age, churn, counted,
+                          crowd, drop, fill, heap_committed, keep, segment_bytes)
+from pygc.api import FakeClock, Kind, OutOfMemoryError, Reason, Space
+from pygc.binding import address_of
+
+LIMIT = 32 * MIB
+every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
+
+
+@every_mode
+@pytest.mark.parametrize("length", [1000, 8000, 30_000, 80_000, 100_000, MIB])
+def test_n6_memory_runs_out_promptly_and_only_when_nine_tenths_are_live(make_heap, mode, length):
+    heap = make_heap(mode=mode, limit_bytes=LIMIT, verify=False)
+    array = keep(heap, REFERENCES, LIMIT // length)
+    with pytest.raises(OutOfMemoryError):
+        for index in range(len(array)):
+            array[index] = heap.new(BYTES, length)
+    assert index * length >= 0.9 * LIMIT
+    assert max(each.committed_bytes for each in heap.collections) <= LIMIT
+    assert sum(each.kind is Kind.FULL for each in heap.collections) <= 30
+    heap.verify()
+
+
+@every_mode
+@pytest.mark.parametrize("length, where", [(8000, {}), (200_000, {}), (8000, {"pinned": True})])
+def test_n7_memory_freed_in_one_space_serves_every_other(make_heap, mode, length, where):
+    heap = make_heap(mode=mode, limit_bytes=LIMIT, verify=False)
+    drop(fill(heap, length, **where))
+    for round_ in range(6):
+        assert heap.new(BYTES, LIMIT * 4 // 10, pinned=round_ % 3 == 2).alive
+    assert len(fill(heap, 8000)) * 8000 >= 0.9 * LIMIT
+
+
+@every_mode
+@pytest.mark.parametrize("background", [False, True])
+def test_n8_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, background):
+    heap = make_heap(mode=mode, limit_bytes=LIMIT, background=background, verify=False)
+    block = 80 * KIB
+    queue = keep(heap, REFERENCES, LIMIT * 6 // 10 // block)
+    for index in range(12 * len(queue)):
+        queue[index % len(queue)] = heap.new(BYTES, block)
+    assert max(each.committed_bytes for each in heap.collections) <= LIMIT
+    assert sum(each.generation == 2 for each in counted(heap)) <= 100
+    heap.verify()
+
+
+@pytest.mark.parametrize("kind, length", [(BYTES, MIB), (REFERENCES, MIB // 8)])
+@pytest.mark.parametrize("background", [False, True])
+def test_n9_large_buffers_churn_near_the_live_size_without_a_blocking_cycle(
+        make_heap, background, kind, length):
+    heap = make_heap(background=background, verify=False, count_objects=False, clock=FakeClock(1))
+    crowd(heap, 5000)
+    ring, peak = keep(heap, REFERENCES, 32), 0
+    for index in range(400):
+        ring[index % len(ring)] = heap.new(kind, length)
+        peak = max(peak, heap_committed(heap))
+    assert peak <= 3 * len(ring) * MIB
+    assert not background or Kind.FULL not in {each.kind for each in heap.collections}
+
+
+@every_mode
+def test_n11_gaps_around_long_lived_pins_are_reused(make_heap, mode):
+    heap = make_heap(mode=mode, nursery_bytes=MIB, segment_bytes=256 * KIB, verify=False)
+    pins, survivors = [], collections.deque()
+    for _ in range(150):
+        pins.append(heap.root(heap.new(BYTES, 100), pinned=True))
+        survivors.append(heap.root(heap.new(BYTES, 2000)))
+        churn(heap, 40, length=30 * KIB)
+    heap.verify()
+    # Each pin may hold a page or two, but not its segment.
+    assert resident_bytes(heap) <= 8 * MIB
+
+
+def resident_bytes(heap):
+    """Of the heap's segments, by the kernel's count."""
+    total = 0
+    with open("/proc/self/pagemap", "rb") as pagemap:
+        for segment in heap.segments():
+            pagemap.seek(segment.start // 4096 * 8)
+            entries = pagemap.read(segment.bytes // 4096 * 8)
+            total += 4096 * sum(byte >> 7 for byte in entries[7::8])
+    return total
+
+
+def test_n11_the_empty_pages_around_old_pins_are_given_back(make_heap):
+    discarded = []
+    heap = make_heap(manual=True, callbacks={
+        "discard": lambda start, size: discarded.append(range(address_of(start),
+                                                              address_of(start) + size))})
+    pins = []
+    for _ in range(8):
+        pins.append(heap.root(heap.new(BYTES, b"pinned"), pinned=True).target)
+        churn(heap, 1000)
+    age(heap)
+    heap.collect(release=True)
+    pages = {page for each in discarded for page in each[::4096]}
+    assert segment_bytes(heap) - 4096 * len(pages) <= len(pins) * 64 * KIB
+    assert not any(pin.address // 4096 * 4096 in pages for pin in pins)
+
+
+@every_mode
+@pytest.mark.parametrize("length", [SEGMENT - 64, SEGMENT - 24, SEGMENT, 4 * MIB])
+def test_n14_a_large_threshold_above_the_segment_size_refuses_no_array(make_heap, mode, length):
+    heap = make_heap(mode=mode, segment_bytes=SEGMENT, large_bytes=16 * MIB)
+    array = keep(heap, BYTES, length)
+    array[-1] = 7
+    heap.collect(compact=True)
+    assert array[-1] == 7
+
+
+@pytest.mark.parametrize("threshold", [0, 10_000, 200_000])
+def test_the_large_space_starts_at_the_threshold(make_heap, threshold):
+    heap = make_heap(large_bytes=threshold)
+    length = (threshold or 85_000) - BYTES.base_size
+    assert heap.new(BYTES, length - 8).space is Space.GEN0
+    assert heap.new(BYTES, length).space is Space.LARGE
+
+
+@pytest.mark.parametrize("where", [{}, {"large": True}, {"pinned": True}], ids=str)
+@pytest.mark.parametrize("length", [100, 20 * KIB, 200 * KIB, 3 * MIB])
+def test_reused_memory_comes_zeroed(heap, where, length):
+    for round_ in range(4):
+        arrays = [heap.new(BYTES, length - 8 * round_, **where) for _ in range(3)]
+        assert not any(any(each.image()[24:].strip(b"\0")) for each in arrays)
+        for each in arrays:
+            each.store([(BYTES.first, b"\xff" * len(each))])
+        with heap.root(arrays[round_ % 3], pinned=True):
+            heap.collect()
+
+
+def sparse(heap, length, count):
+    array = crowd(heap, count, BYTES, length)
+    age(heap)
+    for index in range(count):
+        if index % 8:
+            array[index] = None
+    return array
+
+
+@pytest.mark.parametrize("length, count, flag", [(1000, 4000, "compact"),
+                                                 (90_000, 96, "compact_large")])
+def test_compaction_squeezes_the_gaps_out(make_heap, length, count, flag):
+    heap = make_heap(manual=True, segment_bytes=256 * KIB)
+    sparse(heap, length, count)
+    before = segment_bytes(heap)
+    record = heap.collect(**{flag: True})
+    assert record.moved and segment_bytes(heap) <= before / 3
+
+
+@pytest.mark.parametrize("background", [False, True])
+def test_a_sparse_old_space_is_defragmented_unasked(make_heap, background):
+    heap = make_heap(manual=True, segment_bytes=SEGMENT, background=background)
+    sparse(heap, 1000, 8000)
+    before = segment_bytes(heap)
+    for _ in range(12):
+        heap.collect(background=background)
+        while heap.step(10_000):
+            pass
+    assert segment_bytes(heap) <= before / 2
+
+
+@every_mode
+@pytest.mark.parametrize("retain", [False, True])
+def test_a_dropped_burst_goes_back_to_the_host_unless_memory_is_retained(make_heap, mode, retain):
+    heap = make_heap(mode=mode, retain_memory=retain, verify=False, nursery_bytes=MIB,
+                     clock=FakeClock(100_000_000))
+    with heap.root(heap.new(REFERENCES, 1)) as root:
+        for _ in range(800):
+            root.target = heap.new(REFERENCES, [root.target, heap.new(BYTES, 50 * KIB)])
+    peak = heap_committed(heap)
+    for _ in range(20):
+        heap.collect()
+    assert heap_committed(heap) >= peak if retain else heap_committed(heap) <= peak / 3
+
+
+def test_high_memory_load_makes_full_collections_keener(make_heap):
+    def full_collections(load):
+        heap = make_heap(memory_load=lambda: load, verify=False, nursery_bytes=256 * KIB,
+                         clock=FakeClock(1_000_000))
+        ring = keep(heap, REFERENCES, 400)
+        for index in range(6000):
+            ring[index % len(ring)] = heap.new(BYTES, 20 * KIB)
+        assert heap.stats().memory_load == load
+        return heap.stats().collections[2]
+
+    assert full_collections(97) > full_collections(10)
+
+
+@every_mode
+def test_a_small_program_stays_small(make_heap, mode):
+    heap = make_heap(mode=mode, verify=False)
+    node = keep(heap, NODE, {"value": 1})
+    churn(heap, 5000, length=40 * KIB)
+    assert {each.reason for each in heap.collections} == {Reason.ALLOCATION}
+    assert heap.stats().committed_bytes <= 40 * MIB and node["value"] == 1
