@@ -1,0 +1,83 @@
+/* Runs one of the cases in cases/:  cases NAME [ARGUMENT...] */
+#include "cases/cases.h"
+
+#include <string.h>
+
+#define MAX_CASES 64
+#define SCRUBBED_WORDS 8192
+
+static struct {
+    const char *name;
+    void (*run)(char **arguments);
+} cases[MAX_CASES];
+static size_t case_count;
+
+const besom_gc_type *box_type;
+
+void add_case(const char *name, void (*run)(char **arguments)) {
+    CHECK(case_count < MAX_CASES);
+    cases[case_count].name = name;
+    cases[case_count++].run = run;
+}
+
+void start(char **arguments) {
+    CHECK(arguments[0]);
+    if (besom_gc_init(strcmp(arguments[0], "marksweep") ? BESOM_GENERATIONAL : BESOM_MARK_SWEEP))
+        exit(EXIT_FAILURE);
+    box_type = besom_gc_class(sizeof(box), (size_t[]){offsetof(box, next)}, 1, NULL);
+}
+
+NOINLINE uintptr_t hidden_box(besom_handle **weak) {
+    /* Neighbours keep it off the edges of its context, whose addresses may linger on the stack. */
+    besom_gc_new(box_type);
+    box *made = besom_gc_new(box_type);
+    besom_gc_new(box_type);
+    made->value = BOX_VALUE;
+    *weak = besom_gc_handle_new(BESOM_HANDLE_WEAK_SHORT, made, NULL);
+    return ~(uintptr_t)made;
+}
+
+NOINLINE __attribute__((no_sanitize("address"))) void scrub_stack(void) {
+    volatile uintptr_t words[SCRUBBED_WORDS];
+    for (size_t i = 0; i < SCRUBBED_WORDS; i++)
+        words[i] = 0;
+    (void)words;
+}
+
+static NOINLINE bool names_a_box(const besom_handle *weak) {
+    const box *target = besom_gc_handle_get(weak);
+    CHECK(!target || (target->type == box_type && target->value == BOX_VALUE));
+    return target;
+}
+
+bool survives(const besom_handle *weak) {
+    scrub_stack();
+    besom_gc_collect(2, BESOM_COLLECT_COMPACT);
+    bool alive = names_a_box(weak);
+    scrub_stack();
+    return alive;
+}
+
+besom_stats statistics(void) {
+    besom_stats stats = {.size = sizeof stats};
+    besom_gc_stats(&stats);
+    return stats;
+}
+
+void churn(uint64_t collections) {
+    for (uint64_t end = statistics().collections[0] + collections;
+         statistics().collections[0] < end;)
+        for (size_t i = 0; i < KIB; i++)
+            ((box *)besom_gc_new(box_type))->value = UINT64_MAX;
+}
+
+int main(int count, char **arguments) {
+    CHECK(count > 1);
+    for (size_t i = 0; i < case_count; i++) {
+        if (strcmp(cases[i].name, arguments[1]) == 0) {
+            cases[i].run(arguments + 2);
+            return EXIT_SUCCESS;
+        }
+    }
+    CHECK(!"there is such a case");
+}

@@ -1,0 +1,118 @@
+/* The OS layer of besom_posix.h, with no heap. */
+#include "cases.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#define GIB (KIB * MIB)
+#define LINE_BYTES 512
+
+static besom_host os(void) {
+    besom_host host = {0};
+    besom_posix_host(&host);
+    return host;
+}
+
+/* Prints the figures read below the root directory in arguments[0], if there is one. */
+CASE(machine) {
+    besom_posix_machine read = {.size = sizeof read};
+    besom_posix_read_machine(arguments[0], &read);
+    printf("{\"cpus\": %u, \"load\": %u, \"physical\": %" PRIu64 ", \"limit\": %" PRIu64
+           ", \"used\": %" PRIu64 "}\n",
+           read.cpus, read.memory_load, read.physical_bytes, read.limit_bytes, read.used_bytes);
+}
+
+typedef struct mappings {
+    size_t count, accessible_bytes, huge_bytes;
+} mappings;
+
+static mappings mappings_in(const char *start, size_t bytes) {
+    mappings found = {0};
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    CHECK(maps);
+    size_t overlap = 0;
+    for (char line[LINE_BYTES]; fgets(line, sizeof line, maps);) {
+        char *rest, *low = (char *)strtoull(line, &rest, 16);
+        if (*rest == '-') {
+            char *high = (char *)strtoull(rest + 1, &rest, 16);
+            overlap = low >= start && low < start + bytes ? (size_t)(high - low) : 0;
+            found.count += overlap > 0;
+            found.accessible_bytes += rest[1] == 'r' ? overlap : 0;
+        } else if (strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0 && strstr(line, " hg")) {
+            found.huge_bytes += overlap;
+        }
+    }
+    CHECK(!fclose(maps));
+    return found;
+}
+
+CASE(rising_commits) {
+    besom_host host = os();
+    char *start = host.reserve(NULL, 8 * GIB, 64 * MIB);
+    CHECK(start && (uintptr_t)start % (64 * MIB) == 0);
+    CHECK(mappings_in(start, 8 * GIB).accessible_bytes == 0);
+    for (size_t offset = 0; offset < 63 * MIB; offset += 16 * KIB) {
+        CHECK(host.commit(NULL, start + offset, 16 * KIB));
+        if (offset % (8 * MIB) == 0)
+            start[offset] = 1;
+    }
+    for (size_t offset = 0; offset < 62 * MIB; offset += 2 * MIB)
+        host.decommit(NULL, start + offset, MIB);
+    mappings found = mappings_in(start, 8 * GIB);
+    CHECK(found.count <= 3 && found.accessible_bytes == 64 * MIB);
+    CHECK(found.huge_bytes == 60 * MIB || access("/sys/kernel/mm/transparent_hugepage", F_OK));
+
+    CHECK(host.commit(NULL, start + 4 * GIB, BESOM_PAGE_BYTES));
+    CHECK(mappings_in(start, 8 * GIB).accessible_bytes == 66 * MIB);
+    host.release(NULL, start, 8 * GIB);
+    CHECK(msync(start, BESOM_PAGE_BYTES, MS_ASYNC) && errno == ENOMEM);
+}
+
+CASE(recommitted_pages) {
+    static const size_t sizes[] = {4 * KIB, 2 * MIB, 2 * MIB + 4 * KIB, 9 * MIB};
+    besom_host host = os();
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        char *start = host.reserve(NULL, sizes[i], BESOM_PAGE_BYTES);
+        char *last = start + sizes[i] - BESOM_PAGE_BYTES;
+        for (int round = 0; round < 2; round++) {
+            CHECK(host.commit(NULL, start, sizes[i]) && !start[0] && !last[1]);
+            start[0] = last[1] = 1;
+            host.decommit(NULL, start, sizes[i]);
+            unsigned char resident;
+            CHECK(!mincore(last, BESOM_PAGE_BYTES, &resident) && !(resident & 1));
+        }
+        host.release(NULL, start, sizes[i]);
+    }
+    CHECK(!host.reserve(NULL, SIZE_MAX - BESOM_PAGE_BYTES + 1, 2 * MIB));
+}
+
+static void wake_with_signals_blocked(void *word) {
+    sigset_t mask;
+    CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask));
+    CHECK(sigismember(&mask, SIGINT) && sigismember(&mask, SIGRTMIN) &&
+          !sigismember(&mask, SIGSEGV));
+    __atomic_store_n((uint32_t *)word, 1, __ATOMIC_RELEASE);
+    os().wake(NULL, word);
+}
+
+CASE(collector_thread) {
+    besom_host host = os();
+    uint32_t word = 0;
+    const uint64_t timeout_ns = 2000000, before = host.now_ns(NULL);
+    host.wait(NULL, &word, 0, timeout_ns);
+    CHECK(host.now_ns(NULL) - before >= timeout_ns);
+    host.wait(NULL, &word, 1, BESOM_FOREVER);
+
+    void *thread = host.start_thread(NULL, wake_with_signals_blocked, &word);
+    CHECK(thread);
+    host.fence_threads(NULL);
+    while (!__atomic_load_n(&word, __ATOMIC_ACQUIRE))
+        host.wait(NULL, &word, 0, BESOM_FOREVER);
+    host.join_thread(NULL, thread);
+    sigset_t mask;
+    CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask) && !sigismember(&mask, SIGINT));
+    CHECK(host.memory_load(NULL) <= 100);
+}
