@@ -110,24 +110,24 @@ static besom_status create_heap(const besom_settings *settings) {
     return status ? fail(status, "cannot find the stack", "is /proc mounted?") : BESOM_OK;
 }
 
-besom_status besom_gc_init_with(const besom_settings *given) {
+besom_status besom_gc_init_with(const besom_settings *settings) {
     if (besom_process_heap)
         return fail(BESOM_BAD_ARGUMENT, "besom_gc_init was called twice", NULL);
-    if (!given || given->size < offsetof(besom_settings, background))
+    if (!settings || settings->size < offsetof(besom_settings, background))
         return fail(BESOM_BAD_ARGUMENT, "besom_gc_init_with", "set settings->size first");
-    besom_settings settings = {0};
-    memcpy(&settings, given, given->size < sizeof settings ? given->size : sizeof settings);
-    settings.size = sizeof settings;
-    follow_machine(&settings);
+    besom_settings own = {0};
+    memcpy(&own, settings, settings->size < sizeof own ? settings->size : sizeof own);
+    own.size = sizeof own;
+    follow_machine(&own);
 
     char message[BESOM_POSIX_MESSAGE_BYTES];
-    besom_status status = besom_posix_read_settings(&settings, message, sizeof message);
+    besom_status status = besom_posix_read_settings(&own, message, sizeof message);
     if (status)
         return fail(status, message, NULL);
     status = open_log();
     if (!status)
         status = take_stop_signal();
-    return status ? status : create_heap(&settings);
+    return status ? status : create_heap(&own);
 }
 
 besom_status besom_gc_init(besom_mode mode) {

@@ -19,7 +19,6 @@ static faults plan;
 static void name_the_run(int number) {
     dprintf(STDERR_FILENO, "in seed %" PRIu64 ", refusing requests %" PRIu64 " to %" PRIu64 "\n",
             seed, plan.first, plan.last);
-    (void)signal(number, SIG_DFL);
     (void)raise(number);
 }
 
@@ -37,9 +36,8 @@ int main(int count, char **arguments) {
     uint64_t first_seed = number_argument(arguments[2]), seeds = number_argument(arguments[3]);
     size_t bytes = number_argument(arguments[4]);
     CHECK(bytes <= MAX_SCRIPT_BYTES);
-    (void)signal(SIGABRT, name_the_run);
-    if (signal(SIGSEGV, name_the_run) == SIG_ERR)
-        return EXIT_FAILURE;
+    struct sigaction once = {.sa_handler = name_the_run, .sa_flags = SA_RESETHAND};
+    CHECK(!sigaction(SIGABRT, &once, NULL) && !sigaction(SIGSEGV, &once, NULL));
     for (seed = first_seed; seed < first_seed + seeds; seed++) {
         uint64_t state = seed;
         for (size_t i = 0; i < bytes; i++)

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from c_programs import program, run
+from c_programs import attempt, program, run
 
 MIB = 1 << 20
 PHYSICAL = 8192 * MIB
@@ -41,6 +41,11 @@ def test_decommitted_pages_leave_memory_and_come_back_zeroed():
 
 def test_a_collector_thread_takes_no_signals_and_can_wake_its_waiter():
     run(program("cases"), "collector_thread")
+
+
+def test_the_fence_falls_back_on_page_protection_and_never_fails_silently():
+    result = attempt(program("cases"), "fence_without_membarrier")
+    assert result.stdout == "fenced\n" and "cannot fence" in result.stderr
 
 
 def test_the_real_machine_is_read():

@@ -3,9 +3,13 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 
 #define GIB (KIB * MIB)
 #define LINE_BYTES 512
@@ -115,4 +119,24 @@ CASE(collector_thread) {
     sigset_t mask;
     CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask) && !sigismember(&mask, SIGINT));
     CHECK(host.memory_load(NULL) <= 100);
+}
+
+/* Makes a system call fail in this process, as on an old kernel. */
+static void do_without(unsigned number) {
+    struct sock_filter code[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | ENOSYS),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
+    struct sock_fprog filter = {COUNT_OF(code), code};
+    CHECK(!prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
+    CHECK(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter));
+}
+
+CASE(fence_without_membarrier) {
+    do_without(SYS_membarrier);
+    os().fence_threads(NULL);
+    dprintf(STDOUT_FILENO, "fenced\n");
+    do_without(SYS_mprotect);
+    os().fence_threads(NULL);
 }

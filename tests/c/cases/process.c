@@ -218,7 +218,7 @@ CASE(call_while_blocking) {
 }
 
 CASE(stop_signal_in_use) {
-    CHECK(signal(SIGPWR, exit) != SIG_ERR);
+    CHECK(signal(SIGPWR, _Exit) != SIG_ERR);
     start(arguments);
     collect_beside(spin);
 }
