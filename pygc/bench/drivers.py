@@ -158,16 +158,16 @@ class Kestrel(Driver):
             port = service.read_line()
             if not port.isdecimal():
                 raise RunFailed(f"printed {port!r:.80} instead of its port")
-            self._load(service, port, run.case)
-            figures = self._load(service, port, run.case)
+            self._load(service, f"http://127.0.0.1:{port}/warm-up", run.case)
+            figures = self._load(service, f"http://127.0.0.1:{port}/cart", run.case)
         run.metrics |= figures
 
-    def _load(self, service: Process, port: str, case: Case) -> dict[str, float]:
+    def _load(self, service: Process, url: str, case: Case) -> dict[str, float]:
         """Sends requests until the service prints that it has had enough."""
         timeout_s = math.ceil(self.timeout_s(case))
+        script = paths.source("bench/cs/service/wrk.lua")
         command = ["wrk", "--threads=1", f"--connections={CONNECTIONS}", f"--duration={timeout_s}",
-                   f"--timeout={timeout_s}", f"--script={paths.source('bench/cs/service/wrk.lua')}",
-                   f"http://127.0.0.1:{port}/cart"]
+                   f"--timeout={timeout_s}", f"--script={script}", url]
         with Process(command, os.environ, timeout_s) as wrk:
             service.read_line()
             wrk.interrupt()
@@ -247,4 +247,4 @@ _BY_NAME: dict[str, type[Driver]] = {
 
 
 def kind_of(case: Case) -> type[Driver]:
-    return _BY_NAME.get(case.suite) or _BY_NAME.get(case.workload, Driver)
+    return _BY_NAME.get(case.suite, _BY_NAME.get(case.workload, Driver))

@@ -37,8 +37,10 @@ def _suites(choice: Choice) -> list[Suite]:
 
 
 def _peers(suite: Suite, choice: Choice) -> Sequence[Peer]:
+    if not choice.peers:
+        return suite.peers
     chosen = [peers.PEERS[name] for name in dict.fromkeys(choice.peers)]
-    return [peer for peer in chosen if bool(peer.program) == suite.native] if chosen else suite.peers
+    return [peer for peer in chosen if bool(peer.program) == suite.native]
 
 
 def plan(choice: Choice) -> tuple[list[Heat], list[str]]:

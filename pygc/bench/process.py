@@ -24,11 +24,11 @@ class RunFailed(PygcError):
     """One run gave no figures. The others go on."""
 
 
-def _status_bytes(pid: int | str, field: str) -> int:
-    """A size from /proc/PID/status, or 0 if the process has gone."""
+def _status(pid: int | str, field: str, base: int = 10) -> int:
+    """A number from /proc/PID/status, or 0 if the process has gone."""
     try:
         status = Path(f"/proc/{pid}/status").read_bytes()
-        return int(status.split(f"\n{field}:".encode())[1].split()[0]) * KB
+        return int(status.split(f"\n{field}:".encode())[1].split()[0], base)
     except (OSError, IndexError):
         return 0
 
@@ -89,10 +89,14 @@ class Process:
         return [max(stretch, key=lambda sample: sample[1]) for stretch in stretches]
 
     def read_peak(self) -> int:
-        self.peak_rss_bytes = max(self.peak_rss_bytes, _status_bytes(self._child.pid, "VmHWM"))
+        self.peak_rss_bytes = max(self.peak_rss_bytes, _status(self._child.pid, "VmHWM") * KB)
         return self.peak_rss_bytes
 
     def interrupt(self) -> None:
+        """Sends SIGINT, once the process has a handler for it."""
+        mask = 1 << (signal.SIGINT - 1)
+        while not _status(self._child.pid, "SigCgt", base=16) & mask and self._watch():
+            pass
         os.kill(self._child.pid, signal.SIGINT)
 
     def read_line(self) -> str:
@@ -134,7 +138,7 @@ class Process:
             raise RunFailed(f"still running after {self._timeout_s:g} s")
         if now >= SAMPLE_INTERVAL_S + (self._samples[-1][0] if self._samples else 0):
             pids = _family(self._child.pid) if self._with_children else [self._child.pid]
-            if resident := sum(_status_bytes(pid, "VmRSS") for pid in pids):
+            if resident := sum(_status(pid, "VmRSS") * KB for pid in pids):
                 self._samples.append((round(now, 3), resident))
                 self.peak_rss_bytes = max(self.peak_rss_bytes, resident)
         return True
@@ -157,5 +161,5 @@ class Process:
         self._child.returncode = os.waitstatus_to_exitcode(status)
         self.cpu_s = usage.ru_utime + usage.ru_stime
         # The kernel's figure starts at the size of the process that forked, which is this one.
-        if usage.ru_maxrss * KB > _status_bytes("self", "VmHWM"):
+        if usage.ru_maxrss > _status("self", "VmHWM"):
             self.peak_rss_bytes = max(self.peak_rss_bytes, usage.ru_maxrss * KB)

@@ -2,10 +2,10 @@
 
 import dataclasses
 import json
-import types
 import typing
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import UnionType
 from typing import Any
 
 from pygc import files
@@ -105,7 +105,7 @@ def from_json(document: dict[str, Any], source: str) -> Results:
 def decode(kind: Any, value: Any, where: str) -> Any:
     """Builds a value of the annotated type `kind` from JSON, or says where it does not fit."""
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if origin is types.UnionType:
+    if origin is UnionType:
         return None if value is None else decode(parts[0], value, where)
     if dataclasses.is_dataclass(kind):
         return _decode_record(kind, _expect(value, dict, "an object", where), where)
@@ -119,7 +119,8 @@ def decode(kind: Any, value: Any, where: str) -> Any:
             raise ResultsError(f"{where} must have {len(kinds)} items, not {len(value)}")
         return origin(decode(k, value[i], f"{where}[{i}]") for i, k in enumerate(kinds))
     if kind in (int, float):
-        if type(value) not in (int, kind) or not 0 <= value < LARGEST_NUMBER:
+        fits = isinstance(value, (int, kind)) and not isinstance(value, bool)
+        if not (fits and 0 <= value < LARGEST_NUMBER):
             noun = "a whole number" if kind is int else "a number"
             raise ResultsError(f"{where} must be {noun} from 0 up, not {value!r:.40}")
         return kind(value)

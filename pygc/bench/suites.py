@@ -14,7 +14,7 @@ PROGRAMS = ("csc", "kestrel", "jint", "anglesharp")
 NATIVE_WORKLOADS = ("binary-trees", "gcbench")
 LIMIT_FACTORS = (1.5, 2.0, 4.0)
 GROWTH = 10
-CACHE_LIVE_MB = 320  # at scale 1
+CACHE_LIVE_MB = 245  # at scale 1
 
 
 @dataclass(frozen=True)

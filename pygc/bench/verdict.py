@@ -47,7 +47,8 @@ def _advice(summary: Summary, case: Case) -> list[str]:
         choice = f"Choose {_how(BESOM)}: as fast within the noise, with less {' and '.join(gains)}."
     else:
         choice = f"Choose {_how(stock)}: Besom gains nothing beyond the noise."
-    figures = (f"{each.name} {found}" for each, found in {WALL: time, **others}.items() if found)
+    ratios = [(WALL, time), *others.items()]
+    figures = (f"{each.name} {found}" for each, found in ratios if found)
     return [choice, f"Besom as a share of {stock}: {', '.join(figures)}."]
 
 

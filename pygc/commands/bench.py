@@ -26,7 +26,7 @@ class Names(click.ParamType):
 
     name = "NAMES"
 
-    def __init__(self, known: Sequence[str], **groups: Sequence[str]) -> None:
+    def __init__(self, known: Sequence[str], **groups: list[str]) -> None:
         self.meanings = {**{name: [name] for name in known}, **groups}
 
     def convert(self, value: str, param: click.Parameter | None,
@@ -83,7 +83,7 @@ def _variables(_: click.Context, __: click.Parameter, settings: Sequence[str]) -
 @click.option("--reuse", type=FILE, help="Take the runs that are not repeated from these results.")
 @click.option("--show", type=FILE, help="Run nothing: print these results.")
 @click.option("--markdown", is_flag=True, help="Print the tables as Markdown.")
-@click.option("--dry-run", is_flag=True, help="Build, and print each command instead of running it.")
+@click.option("--dry-run", is_flag=True, help="Build, and print the commands; run nothing.")
 def command(rounds: int | None, scale: float | None, quick: bool, output: Path | None,
             baseline: Path | None, reuse: Path | None, show: Path | None, markdown: bool,
             dry_run: bool, **chosen: Any) -> None:
@@ -102,7 +102,8 @@ def command(rounds: int | None, scale: float | None, quick: bool, output: Path |
         earlier = results.load(reuse) if reuse else None
         if quick and not (chosen["workloads"] or chosen["suites"]):
             chosen["workloads"] = QUICK_WORKLOADS
-        heats, notes = plan.plan(plan.Choice(scale=scale or (QUICK_SCALE if quick else 1), **chosen))
+        scale = scale or (QUICK_SCALE if quick else 1.0)
+        heats, notes = plan.plan(plan.Choice(scale=scale, **chosen))
         if dry_run:
             return _print_commands(heats, notes)
         found = race.begin(heats, rounds or (1 if quick else ROUNDS), notes)

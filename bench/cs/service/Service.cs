@@ -1,6 +1,6 @@
 // A Kestrel service with mid-life state: each request opens a shopping cart, which stays in memory
-// until many later requests have pushed it out. It prints its port, a line when it is warm and a
-// line when it has served enough, and it stops when its input closes.
+// until many later requests have pushed it out. It prints its port, then a line each time that
+// one of its two routes has served enough, and it stops when its input closes.
 using System;
 using System.Collections.Generic;
 using System.Linq;
@@ -23,7 +23,7 @@ sealed class Service(double scale)
     readonly Cart[] carts = new Cart[scale.Times(Carts)];
     readonly int warmUp = Math.Max(LeastRequests, scale.Times(WarmUpRequests));
     readonly int measured = Math.Max(LeastRequests, scale.Times(Requests));
-    int served;
+    int served, servedWarm;
     long checksum;
 
     static int Main(string[] arguments) =>
@@ -37,7 +37,8 @@ sealed class Service(double scale)
             kestrel => kestrel.Listen(IPAddress.Loopback, port: 0));
         builder.Services.AddRouting();
         WebApplication app = builder.Build();
-        app.MapGet("/cart", () => Results.Json(Open()));
+        app.MapGet("/warm-up", () => Results.Json(Open(isMeasured: false)));
+        app.MapGet("/cart", () => Results.Json(Open(isMeasured: true)));
         app.StartAsync().Wait();
         Console.WriteLine(new Uri(app.Urls.Single()).Port);
         Console.In.ReadToEnd();
@@ -46,13 +47,15 @@ sealed class Service(double scale)
         return (ulong)checksum;
     }
 
-    Cart Open()
+    Cart Open(bool isMeasured)
     {
         int number = Interlocked.Increment(ref served);
         if (number == warmUp) Meter.StartHeartbeat();
-        if (number == warmUp || number == warmUp + measured) Console.WriteLine(number);
+        if (isMeasured ? Interlocked.Increment(ref servedWarm) == measured : number == warmUp)
+            Console.WriteLine("enough");
         var dice = new Dice((ulong)number);
-        var items = Enumerable.Range(0, dice.Between(1, MostItems)).Select(_ => dice.Below(Products))
+        var items = Enumerable.Range(0, dice.Between(1, MostItems))
+            .Select(_ => dice.Below(Products))
             .Select(id => new Item("sku-" + id, "Product number " + id, dice.Below(MostCents)));
         var cart = new Cart(number, "customer-" + number, [.. items]);
         Close(Interlocked.Exchange(ref carts[number % carts.Length], cart));

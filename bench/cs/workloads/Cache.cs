@@ -53,7 +53,8 @@ static class Cache
     {
         int capacity = scale.Times(Entries / Clients);
         var cache = new ConcurrentDictionary<long, Profile>(Clients, 2 * capacity * Clients);
-        Client[] clients = [.. Enumerable.Range(0, Clients).Select(n => new Client(n, capacity, cache))];
+        var clients = new Client[Clients];
+        for (int n = 0; n < Clients; n++) clients[n] = new Client(n, capacity, cache);
         InParallel(clients, capacity, client => client.Fill());
         Meter.AtPeak();
         InParallel(clients, scale.Times(Requests / Clients), client => client.Request());

@@ -15,7 +15,8 @@ static class LargeBuffers
             var frame = new byte[dice.Between(LeastBytes, MostBytes)];
             for (int at = 0; at < frame.Length; at += BytesPerStep)
             {
-                frame.AsSpan(at, Math.Min(BytesPerStep, frame.Length - at)).Fill((byte)(number + at));
+                int bytes = Math.Min(BytesPerStep, frame.Length - at);
+                frame.AsSpan(at, bytes).Fill((byte)(number + at / BytesPerStep));
                 Meter.Step();
             }
             ref byte[] slot = ref pool[dice.Below(pool.Length)];

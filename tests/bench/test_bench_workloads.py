@@ -1,0 +1,105 @@
+"""The real workloads, small: each runs on Besom and on a peer, and the two agree."""
+
+import pytest
+from click.testing import CliRunner
+
+from pygc import dotnet
+from pygc.bench import assemblies, drivers, peers, results, suites
+from pygc.bench.process import RunFailed
+from pygc.bench.results import Case, Run
+from pygc.cli import main
+
+
+@pytest.fixture
+def pygc(tmp_path):
+    def run(command, *arguments, exit_code=0):
+        path = tmp_path / "results.json"
+        done = CliRunner().invoke(main, [command, "-o", str(path), *map(str, arguments)])
+        assert done.exit_code == exit_code, done.output
+        return results.load(path).runs, done.output
+    return run
+
+
+def small(pygc, *arguments, scale=0.02):
+    runs, output = pygc("bench", "--rounds", 1, "--scale", scale, *arguments)
+    assert "Left out" not in output
+    assert len({(run.case, run.checksum) for run in runs}) == len({run.case for run in runs})
+    return runs
+
+
+def test_the_c_workloads_agree_on_every_allocator(pygc):
+    runs = small(pygc, "--suite", "c", scale=0.01)
+    assert len(runs) == len(suites.NATIVE_WORKLOADS) * len(peers.NATIVE)
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("workload", suites.WORKLOADS)
+def test_a_workload_gives_stocks_checksum_on_besom(pygc, workload):
+    ours, stock = small(pygc, "-s", "workloads", "-w", workload, "-p", "besom,workstation")
+    assert (ours.collector, stock.collector) == ("besom", "stock workstation concurrent")
+    assert stock.collections > 0 and stock.pause_s > 0
+    assert 0 < ours.stalls.p50_s <= ours.stalls.max_s < ours.wall_s
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("program", suites.PROGRAMS)
+def test_a_real_program_gives_stocks_checksum_on_besom(pygc, program):
+    ours, _ = small(pygc, "-w", program, "-p", "besom,workstation", scale=0.01)
+    assert ours.collector == "besom" and int(ours.checksum, 16) and ours.stalls
+    assert ("requests_per_s" in ours.metrics) == (program == "kestrel")
+
+
+@pytest.mark.dotnet
+def test_each_stock_peer_proves_its_settings_whatever_the_environment_says(pygc, monkeypatch):
+    monkeypatch.setenv("DOTNET_GCPath", "/no/such/collector.so")
+    monkeypatch.setenv("DOTNET_gcServer", "1")
+    runs = small(pygc, "-w", "ring", "-p", "stock", scale=0.002)
+    assert [run.collector for run in runs] == [
+        "stock workstation concurrent", "stock workstation", "stock workstation concurrent",
+        "stock server concurrent", "stock server concurrent datas"]
+    assert runs[2].metrics["gen0_bytes"] == 64 << 20
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("claimed", ["besom", "server", "gen0-64mb"])
+def test_a_run_on_another_collector_than_its_peers_fails(claimed):
+    driver, run = drivers.Driver({}), Run(Case("workloads", "ring", 0.002), claimed, 1)
+    driver.measure(run, driver.launch(run.case, peers.DEFAULT_STOCK))
+    with pytest.raises(RunFailed, match="ran (on stock workstation|without its gen0)"):
+        driver.prove(run, peers.PEERS[claimed])
+
+
+@pytest.mark.dotnet
+def test_a_heap_limit_is_a_multiple_of_the_measured_live_size(pygc):
+    runs = small(pygc, "-s", "limits", "-w", "cache", "-p", "besom,workstation",
+                 "--limit-factor", 2, scale=0.1)
+    for run in runs:
+        assert run.metrics["live_bytes"] / 2**20 == pytest.approx(suites.CACHE_LIVE_MB / 10, 0.1)
+        assert run.metrics["hard_limit_bytes"] == pytest.approx(2 * run.metrics["live_bytes"], 0.1)
+
+
+@pytest.mark.dotnet
+def test_the_probes_time_their_collections(pygc):
+    runs = small(pygc, "-s", "young,full", scale=0.005)
+    assert len(runs) == 7 and all(0 < run.metrics["collection_s"] < run.wall_s for run in runs)
+
+
+@pytest.mark.dotnet
+def test_hello_world_is_measured_many_times_a_round(pygc):
+    runs = small(pygc, "-s", "start", "-p", "besom")
+    assert len(runs) == 10 and all(run.peak_rss_bytes > 8 << 20 for run in runs)
+
+
+@pytest.mark.dotnet
+def test_compare_races_a_users_command_and_gives_advice(pygc):
+    command = dotnet.command(assemblies.workloads(), "hello")
+    runs, output = pygc("compare", "--rounds", 2, "--same-output", "--", *command)
+    assert {run.peer: run.collector for run in runs}["besom"] == "besom"
+    assert len(runs) == 12 and "Choose " in output
+
+
+@pytest.mark.dotnet
+def test_compare_says_when_the_command_never_loaded_besom(pygc):
+    runs, output = pygc("compare", "--rounds", 2, "--", "true", exit_code=1)
+    assert [run.peer for run in runs if run.error] == ["besom", "besom"]
+    assert "Besom was not loaded" in output
