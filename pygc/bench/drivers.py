@@ -185,6 +185,8 @@ class Native(Driver):
         self._besom_heaps: dict[Case, int] = {}
 
     def launch(self, case: Case, peer: Peer) -> Launch:
+        if peer is peers.BOEHM_SAME_HEAP:
+            self.launch(case, peers.MARK_SWEEP)  # the heap's size comes from it
         program = paths.artifact(f"bench/{peer.program}")
         return Launch([str(program), case.workload, str(case.scale)])
 
@@ -204,7 +206,7 @@ class Native(Driver):
             try:
                 self.measure(Run(case, peers.MARK_SWEEP.name, 0),
                              self.launch(case, peers.MARK_SWEEP))
-            except PygcError as error:
+            except RunFailed as error:
                 raise RunFailed(f"Besom's heap size is unknown: {error}") from error
         return self._besom_heaps[case]
 

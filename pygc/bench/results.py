@@ -119,8 +119,8 @@ def decode(kind: Any, value: Any, where: str) -> Any:
             raise ResultsError(f"{where} must have {len(kinds)} items, not {len(value)}")
         return origin(decode(k, value[i], f"{where}[{i}]") for i, k in enumerate(kinds))
     if kind in (int, float):
-        fits = isinstance(value, (int, kind)) and not isinstance(value, bool)
-        if not (fits and 0 <= value < LARGEST_NUMBER):
+        fits = isinstance(value, (int, float)) and not isinstance(value, bool)
+        if not (fits and 0 <= value < LARGEST_NUMBER and (kind is float or value % 1 == 0)):
             noun = "a whole number" if kind is int else "a number"
             raise ResultsError(f"{where} must be {noun} from 0 up, not {value!r:.40}")
         return kind(value)
