@@ -322,7 +322,7 @@ void besom_context_retire(besom_heap *heap, besom_context *context);
  * ever changes, and only with the world stopped. */
 typedef struct besom_barrier {
     uintptr_t low, bytes; /* the heap's address range */
-    uint8_t *generations; /* by address >> segment_shift */
+    uint8_t *generations; /* by address >> segment_shift: an older segment has a higher byte */
     uint8_t *cards, *bundles;
     uint8_t *watch; /* while `watching`, any reference store sets its page's byte to 0xFF */
     uint32_t segment_shift;

@@ -1,0 +1,164 @@
+/* The background thread, and the work that needs no pause: it runs the cycle, clears bitmaps,
+ * gives memory back, and collects a program that has gone idle. */
+#include "collect.h"
+
+#define IDLE_PERIOD_NS (3 * SECOND_NS / 2)
+#define IDLE_SHARE 512 /* of the heap: allocating less in a period counts as idle */
+#define IDLE_WORTH_BYTES (32 * MIB)
+#define LONGEST_IDLE_PERIODS 256 /* between collections of a program that stays idle */
+#define STEP_ASIDE_NS MILLISECOND_NS
+
+static bool must_yield(const Heap *heap, bool yields) {
+    return yields && LOAD(heap->waiters);
+}
+
+static bool has_spare_memory(const Heap *heap) {
+    if (LOAD(heap->budget.hold))
+        return false;
+    if (heap->cycle.releasing)
+        return LOAD(heap->idle_count);
+    return !heap->settings.retain_memory &&
+           LOAD(heap->idle_count) * heap->segment_bytes > bs_budget_idle_wanted(heap);
+}
+
+static bool tidy_segments(Heap *heap, bool yields) {
+    /* Gen2 is filled only in pauses, so the collector lock is enough for its segments. */
+    for (Segment *segment = is_generational(heap) ? heap->partial[BESOM_GEN2] : NULL; segment;
+         segment = segment->next_partial) {
+        if (segment->hollow || heap->cycle.releasing)
+            bs_sweep_discard(heap, segment);
+        if (must_yield(heap, yields))
+            return false;
+    }
+    /* Without a thread, this waits for the next marking: the program gains nothing sooner. */
+    for (size_t index = 0; yields && index < ACQUIRE(heap->frontier); index++) {
+        if (must_yield(heap, yields))
+            return false;
+        if (ACQUIRE(heap->segments[index].kind) != SEGMENT_FREE) /* pairs with bs_segment_open */
+            bs_segment_clean_marks(heap, &heap->segments[index]);
+    }
+    return true;
+}
+
+static void tidy(Heap *heap, bool yields) {
+    while (has_spare_memory(heap)) {
+        if (must_yield(heap, yields))
+            return;
+        lock(heap, &heap->lock);
+        bs_segment_release_one(heap);
+        unlock(heap, &heap->lock);
+    }
+    if (heap->cycle.untidy) {
+        if (!tidy_segments(heap, yields))
+            return;
+        bs_worklist_shrink(heap, &heap->cycle.gray);
+        for (uint32_t index = 0; index < heap->gang.count; index++)
+            bs_worklist_shrink(heap, &heap->gang.workers[index].list);
+    }
+    heap->cycle.untidy = heap->cycle.releasing = false;
+}
+
+static bool needs_tidying(const Heap *heap) {
+    return heap->cycle.untidy || has_spare_memory(heap);
+}
+
+void bs_tidy(Heap *heap, bool at_once) {
+    if (!needs_tidying(heap))
+        return;
+    if (heap->cycle.thread && !at_once)
+        bs_background_wake(heap);
+    else
+        tidy(heap, false);
+}
+
+typedef struct {
+    uint64_t checked_ns;
+    uint64_t allocated;     /* at that check */
+    uint64_t collected_at;  /* allocated bytes at the last idle collection */
+    uint32_t periods, wait; /* spent idle; needed before the next collection */
+} Idleness;
+
+/* Data may be dropped at any time, so a program that stays idle is collected ever more rarely. */
+static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
+    uint64_t now = now_ns(heap);
+    if (now - idleness->checked_ns < IDLE_PERIOD_NS)
+        return false;
+    besom_stats stats = {.size = sizeof stats};
+    besom_heap_stats(heap, &stats);
+    bool idle = stats.granted_bytes < idleness->allocated + stats.committed_bytes / IDLE_SHARE;
+    idleness->checked_ns = now;
+    idleness->allocated = stats.granted_bytes;
+    idleness->periods = idle ? idleness->periods + 1 : 0;
+    if (stats.granted_bytes > idleness->collected_at + stats.committed_bytes / 4)
+        idleness->wait = 2;
+    if (idleness->periods < larger(idleness->wait, 2) || stats.committed_bytes < IDLE_WORTH_BYTES ||
+        stats.holding || heap->budget.avoid_full || heap->settings.manual ||
+        heap->settings.background != BESOM_BACKGROUND_THREAD)
+        return false;
+    idleness->periods = 0;
+    idleness->wait = (uint32_t)clamp(2 * (size_t)idleness->wait, 2, LONGEST_IDLE_PERIODS);
+    idleness->collected_at = stats.granted_bytes;
+    return true;
+}
+
+/* Returns whether there is more to do at once. */
+static bool work_once(Heap *heap, Idleness *idleness) {
+    Cycle *cycle = &heap->cycle;
+    if (cycle->running && cycle->ripe)
+        bs_cycle_pause(heap, cycle->reason, true);
+    else if (cycle->running)
+        bs_cycle_work(heap, (Allowance){.yields = true});
+    else if (needs_tidying(heap))
+        tidy(heap, true);
+    else if (is_idle_collection_due(heap, idleness))
+        bs_cycle_pause(heap, BESOM_REASON_IDLE, false);
+    return cycle->running || needs_tidying(heap);
+}
+
+static void step_aside(Heap *heap) {
+    STORE(heap->cycle.stepped_aside, true); /* a wake-up missed costs one STEP_ASIDE_NS */
+    for (uint32_t waiters; (waiters = LOAD(heap->waiters));)
+        bs_wait(heap, &heap->waiters, waiters, STEP_ASIDE_NS);
+    STORE(heap->cycle.stepped_aside, false);
+}
+
+static void run(void *argument) {
+    Heap *heap = argument;
+    Idleness idleness = {.checked_ns = now_ns(heap)};
+    for (;;) {
+        uint32_t signal = ACQUIRE(heap->cycle.signal); /* pairs with bs_background_wake */
+        if (LOAD(heap->cycle.closing))
+            return;
+        step_aside(heap);
+        lock(heap, &heap->collector);
+        bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);
+        unlock(heap, &heap->collector);
+        if (!more)
+            bs_wait(heap, &heap->cycle.signal, signal, IDLE_PERIOD_NS);
+    }
+}
+
+void bs_background_start(Heap *heap) {
+    if (heap->settings.background != BESOM_BACKGROUND_THREAD || heap->cycle.thread)
+        return;
+    heap->cycle.thread = heap->host.start_thread(heap->host.self, run, heap);
+    if (!heap->cycle.thread) /* slices can still carry a cycle, but only slowly */
+        STORE(heap->settings.background, BESOM_BACKGROUND_OFF);
+}
+
+void bs_background_wake(Heap *heap) {
+    if (!heap->cycle.thread)
+        return;
+    __atomic_fetch_add(&heap->cycle.signal, 1, __ATOMIC_SEQ_CST);
+    bs_wake(heap, &heap->cycle.signal);
+}
+
+void bs_background_stop(Heap *heap) {
+    if (!heap->cycle.thread)
+        return;
+    bool token = bs_enter(heap);
+    STORE(heap->cycle.closing, true);
+    bs_background_wake(heap);
+    bs_leave(heap, token);
+    heap->host.join_thread(heap->host.self, heap->cycle.thread);
+}

@@ -1,0 +1,205 @@
+/* Budgets: when to collect, which generation, and whether tracing it is worth the time.
+ * All follow what past collections measured, never a property of the machine. */
+#include "collect.h"
+
+#define PERCENT 100
+#define FIRST_NURSERY_BYTES (4 * MIB)
+#define LEAST_NURSERY_BYTES (2 * MIB)
+#define AMPLE_NURSERY_BYTES (16 * MIB) /* allowed whatever the heap's size */
+#define NURSERY_SHARE 8                /* of the old bytes: allowed too */
+#define MOST_NURSERY_BYTES (64 * MIB)  /* for each worker */
+#define GROW_ABOVE_PERCENT 3           /* of the time spent in young pauses */
+#define SHRINK_BELOW_PERCENT 1
+#define HIGH_SURVIVAL_PERCENT 60
+#define MOST_SKIPS 16
+#define LEAST_HEADROOM_BYTES (16 * MIB)
+#define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
+#define GROWTH_PERCENT 75
+#define PRESSED_GROWTH_PERCENT 20
+#define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
+#define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
+
+static size_t segments_bytes(const Heap *heap, besom_space space) {
+    return heap->segment_counts[space] * heap->segment_bytes;
+}
+
+size_t bs_old_bytes(const Heap *heap) {
+    return segments_bytes(heap, BESOM_GEN2) - heap->reusable_bytes +
+           segments_bytes(heap, BESOM_PINNED) + heap->large.bytes[OLDEST];
+}
+
+size_t bs_gen1_bytes(const Heap *heap) {
+    return segments_bytes(heap, BESOM_GEN1) + heap->large.bytes[BESOM_GEN1];
+}
+
+/* What the limit leaves beyond the old objects. */
+static size_t spare_bytes(const Heap *heap) {
+    size_t young = segments_bytes(heap, BESOM_GEN0) + heap->large.bytes[BESOM_GEN0];
+    return bs_segments_room(heap, false) + young + bs_gen1_bytes(heap);
+}
+
+bool bs_is_pressed(const Heap *heap) {
+    return LOAD(heap->budget.memory_load) >= heap->settings.high_load_percent;
+}
+
+static size_t most_nursery(const Heap *heap) {
+    size_t by_heap = clamp(heap->budget.old_live / NURSERY_SHARE, AMPLE_NURSERY_BYTES,
+                           MOST_NURSERY_BYTES * heap->gang.count);
+    return larger(smaller(by_heap, spare_bytes(heap) / 4), heap->segment_bytes);
+}
+
+static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
+    size_t most = most_nursery(heap);
+    nursery = round_down(clamp(nursery, LEAST_NURSERY_BYTES, most), heap->segment_bytes);
+    nursery = larger(nursery, heap->segment_bytes);
+    if (heap->settings.nursery_bytes)
+        nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
+                        larger(spare_bytes(heap) / 2, heap->segment_bytes));
+    STORE(heap->budget.nursery, nursery);
+    /* Each worker leaves a partly filled segment. */
+    size_t least =
+        larger(smaller(nursery, FIRST_NURSERY_BYTES), (heap->gang.count + 1) * heap->segment_bytes);
+    STORE(heap->budget.gen1, clamp(gen1, least, larger(2 * most, least)));
+}
+
+void bs_budget_init(Heap *heap) {
+    size_t hinted = heap->settings.cache_bytes / 4;
+    set_young_budgets(heap, hinted ? smaller(hinted, FIRST_NURSERY_BYTES) : FIRST_NURSERY_BYTES, 0);
+    bs_budget_learn_full(heap);
+    bs_budget_renew(heap);
+}
+
+static bool skips(Sampler *sampler) {
+    if (!sampler->skips_left)
+        return false;
+    sampler->skips_left--;
+    return true;
+}
+
+/* The longer survival stays high, the more rarely it is checked. */
+static void sample(Sampler *sampler, uint64_t survived, uint64_t condemned) {
+    bool high = survived * PERCENT > condemned * HIGH_SURVIVAL_PERCENT;
+    sampler->skips_next =
+        high ? (uint32_t)smaller(2 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
+    sampler->skips_left = sampler->skips_next;
+}
+
+YoungPlan bs_budget_plan_young(Heap *heap) {
+    Budget *budget = &heap->budget;
+    bool may_skip = !bs_is_pressed(heap) && spare_bytes(heap) > 8 * budget->nursery;
+    YoungPlan plan = {BESOM_GEN0, !(may_skip && skips(&budget->samplers[BESOM_GEN0])), false};
+    if (bs_gen1_bytes(heap) < budget->gen1)
+        return plan;
+    plan.generation = BESOM_GEN1;
+    bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
+    plan.traced = has_gaps || !(may_skip && skips(&budget->samplers[BESOM_GEN1]));
+    return plan;
+}
+
+static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
+    return bytes / KIB * smaller(numerator, UINT32_MAX) / larger(denominator, 1) * KIB;
+}
+
+void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
+                           const Work *work) {
+    Budget *budget = &heap->budget;
+    size_t nursery = budget->nursery, gen1 = budget->gen1;
+    budget->pin_cards = work->pin_cards;
+    if (!plan.traced || record->reason == BESOM_REASON_INDUCED || plan.tenure)
+        return;
+    uint64_t cost_ns = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
+    uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
+    uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
+    uint64_t gen0_bytes = larger(record->bytes_before[BESOM_GEN0], nursery / 2);
+    sample(&budget->samplers[BESOM_GEN0], work->copied_bytes[BESOM_GEN1], gen0_bytes);
+    if (plan.generation == BESOM_GEN1) {
+        sample(&budget->samplers[BESOM_GEN1], work->copied_bytes[BESOM_GEN2],
+               larger(record->bytes_before[BESOM_GEN1], gen1 / 4));
+        gen1 = tracing_ns > goal_ns ? scaled(gen1, goal_ns, tracing_ns) : gen1 + gen1 / 2;
+    } else if (tracing_ns > goal_ns) {
+        nursery = scaled(nursery, goal_ns, tracing_ns);
+    }
+    if (!heap->host.now_ns) { /* a byte copied costs about what four allocated do */
+        cost_ns = 4 * record->moved_bytes;
+        budget->resumed_ns = -gen0_bytes;
+    }
+    budget->young_pause_ns += cost_ns - budget->young_pause_ns / 4;
+    budget->young_period_ns +=
+        record->start_ns - budget->resumed_ns + cost_ns - budget->young_period_ns / 4;
+    uint64_t spent = budget->young_pause_ns * PERCENT;
+    if (spent > budget->young_period_ns * GROW_ABOVE_PERCENT && tracing_ns < goal_ns / 2)
+        nursery += larger(nursery / 2, heap->segment_bytes);
+    else if (spent < budget->young_period_ns * SHRINK_BELOW_PERCENT)
+        nursery -= nursery / 8;
+    set_young_budgets(heap, nursery, gen1);
+}
+
+static size_t growth_percent(const Heap *heap) {
+    size_t conserve = heap->settings.conserve;
+    size_t percent = bs_is_pressed(heap) ? PRESSED_GROWTH_PERCENT : GROWTH_PERCENT;
+    return conserve ? smaller(percent, PERCENT * (10 - conserve) / conserve) : percent;
+}
+
+static void set_old_budgets(Heap *heap) {
+    Budget *budget = &heap->budget;
+    size_t least = is_generational(heap) ? LEAST_HEADROOM_BYTES : LEAST_SWEPT_HEADROOM_BYTES;
+    size_t headroom = larger(budget->old_live / PERCENT * growth_percent(heap), least);
+    /* Under a limit, leave room for the young generations and for a cycle that runs late. */
+    size_t room =
+        excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable_bytes, budget->old_live);
+    headroom =
+        larger(smaller(headroom, is_generational(heap) ? room / 2 : room), heap->segment_bytes);
+    size_t lead =
+        LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF
+            ? 0
+            : clamp(budget->cycle_growth + budget->cycle_growth / 4, headroom / 8, headroom / 2);
+    STORE(budget->old_goal, budget->old_live + headroom);
+    STORE(budget->old_trigger, budget->old_goal - lead);
+    if (!is_generational(heap))
+        STORE(budget->nursery,
+              heap->settings.nursery_bytes ? heap->settings.nursery_bytes : headroom);
+}
+
+void bs_budget_learn_full(Heap *heap) {
+    heap->budget.old_live = bs_old_bytes(heap);
+    set_old_budgets(heap);
+}
+
+static void read_memory_load(Heap *heap, uint64_t now) {
+    Budget *budget = &heap->budget;
+    if (!heap->host.memory_load || (now && now - budget->load_read_ns < LOAD_PERIOD_NS))
+        return;
+    budget->load_read_ns = now;
+    STORE(budget->memory_load, heap->host.memory_load(heap->host.self));
+}
+
+void bs_budget_renew(Heap *heap) {
+    Budget *budget = &heap->budget;
+    budget->resumed_ns = now_ns(heap);
+    if (heap->totals.collections[BESOM_GEN0])
+        read_memory_load(heap, budget->resumed_ns);
+    set_old_budgets(heap);
+    if (is_generational(heap))
+        set_young_budgets(heap, budget->nursery, budget->gen1);
+    size_t target = heap->cycle.running ? budget->old_goal : budget->old_trigger;
+    size_t step = larger((budget->old_goal - budget->old_live) / 16, heap->segment_bytes);
+    budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
+    heap->old_claimed = 0;
+}
+
+bool bs_budget_full_due(Heap *heap, size_t pending) {
+    if (heap->budget.avoid_full && !bs_is_pressed(heap))
+        return false;
+    return bs_old_bytes(heap) + pending >= heap->budget.old_trigger;
+}
+
+bool bs_budget_outrun(const Heap *heap, size_t pending) {
+    return bs_old_bytes(heap) + pending >= heap->budget.old_goal;
+}
+
+size_t bs_budget_idle_wanted(const Heap *heap) {
+    const Budget *budget = &heap->budget;
+    size_t young = is_generational(heap) ? 2 * budget->nursery + budget->gen1 : 0;
+    return young + (bs_is_pressed(heap) ? 0 : budget->old_goal - budget->old_live) +
+           heap->segment_bytes;
+}

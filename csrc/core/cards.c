@@ -1,0 +1,202 @@
+/* Card tables: merging them, and turning dirty cards into the objects under them.
+ * All work goes bundle by bundle, so a clean part of the heap costs a byte per 2 MiB. */
+#include "memory.h"
+
+#define CARD_BYTES ((size_t)1 << BESOM_CARD_SHIFT)
+#define BUNDLE_WORDS (BUNDLE_BYTES / CARD_BYTES / WORD_BITS)
+#define RUN_CARDS 8    /* most cards scanned as one range */
+#define BATCH_RUNS 32  /* ranges prefetched together */
+#define BUNDLE_GROUP 8 /* bundle bytes in a word */
+#define WATCH_PAGE_BYTES ((size_t)1 << BESOM_WATCH_SHIFT)
+
+void bs_cards_fill(const Cards *table, const void *start, size_t bytes) {
+    uintptr_t first = (uintptr_t)start, last = first + bytes - 1;
+    for (uintptr_t at = first >> BESOM_CARD_BYTE_SHIFT; at <= last >> BESOM_CARD_BYTE_SHIFT; at++)
+        STORE(table->cards[at], 0xFF);
+    for (uintptr_t at = first >> BESOM_BUNDLE_SHIFT; at <= last >> BESOM_BUNDLE_SHIFT; at++)
+        STORE(table->bundles[at], 0xFF);
+}
+
+static size_t first_bundle(const Heap *heap) {
+    return heap->barrier.low >> BESOM_BUNDLE_SHIFT;
+}
+
+static size_t covered_bytes(const Heap *heap) {
+    return ACQUIRE(heap->frontier) * heap->segment_bytes; /* pairs with bs_tables_cover */
+}
+
+/* The first dirty bundle from `bundle` on, or SIZE_MAX. */
+static size_t next_bundle(const Heap *heap, const Cards *table, size_t bundle) {
+    size_t end = first_bundle(heap) + covered_bytes(heap) / BUNDLE_BYTES;
+    while (bundle < end) {
+        const uint8_t *byte = &table->bundles[bundle];
+        if ((uintptr_t)byte % BUNDLE_GROUP == 0 && !LOAD(*(const uint64_t *)byte))
+            bundle += BUNDLE_GROUP;
+        else if (LOAD(*byte))
+            return bundle;
+        else
+            bundle++;
+    }
+    return SIZE_MAX;
+}
+
+static uint64_t *words_of(const Cards *table, size_t bundle) {
+    return (uint64_t *)table->cards + bundle * BUNDLE_WORDS;
+}
+
+static void transfer(Heap *heap, const Cards *from, const Cards *to, bool clears) {
+    for (size_t bundle = first_bundle(heap); (bundle = next_bundle(heap, from, bundle)) != SIZE_MAX;
+         bundle++) {
+        uint64_t *restrict source = words_of(from, bundle);
+        if (to) {
+            uint64_t *restrict target = words_of(to, bundle);
+            for (size_t index = 0; index < BUNDLE_WORDS; index++)
+                target[index] |= source[index];
+            to->bundles[bundle] = 0xFF;
+        }
+        if (clears) {
+            zero_bytes(source, BUNDLE_WORDS * WORD);
+            from->bundles[bundle] = 0;
+        }
+    }
+}
+
+void bs_cards_copy(Heap *heap, CardTable from, CardTable to) {
+    transfer(heap, &heap->cards[from], &heap->cards[to], false);
+}
+
+void bs_cards_move(Heap *heap, CardTable from, CardTable to) {
+    transfer(heap, &heap->cards[from], &heap->cards[to], true);
+}
+
+void bs_cards_clear(Heap *heap, CardTable table) {
+    transfer(heap, &heap->cards[table], NULL, true);
+}
+
+void bs_cards_harvest_watch(Heap *heap) {
+    size_t first = heap->barrier.low >> BESOM_WATCH_SHIFT;
+    size_t end = first + (covered_bytes(heap) >> BESOM_WATCH_SHIFT);
+    for (size_t group = first; group < end; group += WORD) {
+        uint64_t *word = (uint64_t *)&heap->barrier.watch[group];
+        if (!LOAD(*word))
+            continue;
+        /* Pairs with the barrier's store to the byte. */
+        uint64_t written = SWAP(*word, 0);
+        for (size_t page = group; written; page++, written >>= 8)
+            if (written & 0xFF)
+                bs_cards_fill(&heap->cards[CARDS_REVISIT], (void *)(page * WATCH_PAGE_BYTES),
+                              WATCH_PAGE_BYTES);
+    }
+}
+
+/* A scan's place in one segment. Ranges come in rising order. */
+typedef struct {
+    Worker *worker;
+    const CardScan *scan;
+    Segment *segment;
+    const uint64_t *objects;
+    Object *last;    /* the last object that starts before `searched`, if any */
+    size_t searched; /* a bit */
+} Place;
+
+static void enter_segment(Place *place, Segment *segment) {
+    Heap *heap = place->worker->heap;
+    place->segment = segment;
+    place->searched = bit_of(segment_start(heap, segment));
+    place->last = NULL;
+    /* Both acquires pair with whoever put the segment or the object there. */
+    place->objects =
+        ACQUIRE(segment->kind) == SEGMENT_FREE ? NULL : place->scan->objects(heap, segment);
+    Object *cover = place->objects ? ACQUIRE(segment->cover) : NULL;
+    if (cover && next_set(place->objects, bit_of(cover), bit_of(cover) + 1) == bit_of(cover)) {
+        place->last = cover;
+        place->searched = bit_of(cover) + 1;
+    }
+}
+
+/* The object that starts before `from` and reaches past it, or NULL. */
+static Object *object_across(Place *place, char *from) {
+    Heap *heap = place->worker->heap;
+    if (place->last && (char *)place->last + size_of(place->last) > from)
+        return (char *)place->last < from ? place->last : NULL;
+    size_t floor = larger(place->searched, bit_of(segment_start(heap, place->segment)));
+    if (!holds_large(place->segment))
+        floor = larger(floor, excess((uintptr_t)from, heap->small_limit) / WORD);
+    size_t bit =
+        bit_of(from) > floor ? previous_set(place->objects, bit_of(from) - 1, floor) : NO_BIT;
+    if (bit == NO_BIT)
+        return NULL;
+    place->last = object_at(bit);
+    return (char *)place->last + size_of(place->last) > from ? place->last : NULL;
+}
+
+static void scan_range(Place *place, Span range) {
+    Heap *heap = place->worker->heap;
+    Segment *segment = segment_of(heap, range.start);
+    if (segment != place->segment)
+        enter_segment(place, segment);
+    if (!place->objects)
+        return;
+    if (place->objects == heap->starts && segment->chained)
+        bs_chains_index(heap, segment, range.start, range.end);
+    place->worker->work.cards += (size_t)(range.end - range.start) / CARD_BYTES;
+    Object *across = object_across(place, range.start);
+    if (across)
+        place->scan->scan(place->worker, across, range.start, range.end);
+    size_t end = bit_of(range.end);
+    place->searched = end;
+    if (across && (char *)across + size_of(across) >= range.end)
+        return;
+    for (size_t bit = bit_of(range.start); (bit = next_set(place->objects, bit, end)) < end;
+         bit++) {
+        place->last = object_at(bit);
+        place->scan->scan(place->worker, place->last, range.start, range.end);
+    }
+}
+
+static bool scan_batch(Place *place, const Span *ranges, size_t count) {
+    for (size_t index = 0; index < count; index++)
+        scan_range(place, ranges[index]);
+    return place->scan->batch_done(place->worker);
+}
+
+static bool scan_bundle(Worker *worker, const CardScan *scan, size_t bundle) {
+    Heap *heap = worker->heap;
+    const Cards *table = &heap->cards[scan->table];
+    uint64_t *words = words_of(table, bundle);
+    Place place = {.worker = worker, .scan = scan};
+    Span batch[BATCH_RUNS];
+    size_t count = 0;
+    for (size_t index = 0; index < BUNDLE_WORDS; index++) {
+        while (words[index]) {
+            size_t first = lowest_bit(words[index]);
+            size_t cards = lowest_bit(~(words[index] >> first) | bit_mask(RUN_CARDS));
+            words[index] &= ~((bit_mask(cards) - 1) << first);
+            char *start =
+                (char *)(bundle * BUNDLE_BYTES + (index * WORD_BITS + first) * CARD_BYTES);
+            for (size_t line = 0; line < CARD_BYTES; line += CACHE_LINE)
+                __builtin_prefetch(start + line);
+            __builtin_prefetch(&heap->starts[bit_of(start) / WORD_BITS]);
+            batch[count++] = (Span){start, start + cards * CARD_BYTES};
+            if (count < BATCH_RUNS)
+                continue;
+            if (!scan_batch(&place, batch, count))
+                return false;
+            count = 0;
+        }
+    }
+    STORE(table->bundles[bundle], 0);
+    return scan_batch(&place, batch, count);
+}
+
+bool bs_cards_scan(Worker *worker, const CardScan *scan) {
+    Heap *heap = worker->heap;
+    for (size_t unit = LOAD(heap->gang.next_unit);; unit = LOAD(heap->gang.next_unit)) {
+        size_t bundle = next_bundle(heap, &heap->cards[scan->table], first_bundle(heap) + unit);
+        if (bundle == SIZE_MAX)
+            return true;
+        if (REPLACE(heap->gang.next_unit, &unit, bundle + 1 - first_bundle(heap)) &&
+            !scan_bundle(worker, scan, bundle))
+            return false;
+    }
+}

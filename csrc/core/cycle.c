@@ -1,0 +1,188 @@
+/* A background cycle: marking the old spaces while the program runs.
+ *
+ * The invariant: if a marked and scanned object refers to an unmarked one, then that slot's page
+ * is in the watch table, or its card is a revisit card, or the target is young and the slot has
+ * the card that any such slot has. Objects are born and promoted unmarked.
+ *
+ * An attempt is a pause that empties all of these and marks on from the roots, through young
+ * objects too. If nothing is left gray by its deadline, the cycle closes like a blocking
+ * collection. Otherwise the young generations become gen2 where they are, marks and all, and the
+ * program goes on. */
+#include "collect.h"
+
+#define CONCURRENT_SHARE 4 /* of the workers mark beside the program */
+#define RIPE_EFFORT 50000  /* a round this short leaves the closing pause little to do */
+#define MOST_ROUNDS 12
+#define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
+#define LONGEST_DEADLINE_SHIFT 24
+
+static void set_watching(Heap *heap, bool watching) {
+    heap->barrier.watching = watching;
+    STORE(heap->cycle.running, watching);
+    bs_announce(heap, watching ? BESOM_EVENT_WATCH_ON : BESOM_EVENT_WATCH_OFF);
+}
+
+void bs_cycle_abandon(Heap *heap) {
+    Cycle *cycle = &heap->cycle;
+    if (!cycle->running)
+        return;
+    set_watching(heap, false);
+    bs_cards_harvest_watch(heap);
+    bs_cards_clear(heap, CARDS_REVISIT);
+    bs_cards_clear(heap, CARDS_MOVING);
+    cycle->gray.top = cycle->gray.bottom;
+    cycle->overflowed = false;
+    for (Segment *segment = heap->segments; segment < heap->segments + heap->frontier; segment++) {
+        uint8_t *plan = plan_at(heap, segment_start(heap, segment));
+        *plan = *plan == PLAN_CANDIDATE ? PLAN_OLD : *plan;
+        segment->stale_marks |= segment->kind != SEGMENT_FREE;
+        segment->marked = 0;
+        segment->overflowed = false;
+    }
+}
+
+static uint64_t deadline(const Heap *heap) {
+    uint64_t goal = LOAD(heap->settings.pause_goal_ns);
+    /* What this pause has used counts, but half the goal is always granted. */
+    uint64_t used = heap->pause.phase_start_ns - heap->pause.records[0].start_ns;
+    size_t shift = smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS), LONGEST_DEADLINE_SHIFT);
+    return heap->pause.phase_start_ns + (larger(excess(goal, used), (goal + 1) / 2) << shift);
+}
+
+static void go_on_later(Heap *heap) {
+    Cycle *cycle = &heap->cycle;
+    bs_mark_leave(heap);
+    heap->pause.marks_young = false;
+    heap->pause.tenure = true;
+    bs_promote_whole(heap, BESOM_GEN1);
+    if (!cycle->running)
+        set_watching(heap, true);
+    cycle->ripe = cycle->in_round = false;
+    cycle->rounds = 0;
+    bs_background_wake(heap);
+}
+
+void bs_cycle_attempt(Heap *heap, besom_reason reason, bool tries) {
+    Cycle *cycle = &heap->cycle;
+    bool opens = !cycle->running;
+    if (opens) {
+        cycle->reason = reason;
+        cycle->attempts = 0;
+        heap->budget.cycle_start_bytes = bs_old_bytes(heap);
+    }
+    bs_record_open(heap, OLDEST, cycle->reason);
+    if (opens) {
+        bs_marking_begin(heap, true);
+    } else {
+        bs_cards_harvest_watch(heap);
+        bs_cards_copy(heap, CARDS_DIRTY, CARDS_REVISIT);
+        bs_cards_copy(heap, CARDS_REMEMBERED, CARDS_REVISIT);
+    }
+    bs_marking_roots(heap);
+    heap->pause.allowance.deadline_ns = deadline(heap);
+    cycle->attempts += tries;
+    bool done = tries && bs_mark_drain(heap, heap->gang.count);
+    bs_phase_done(heap, BESOM_PHASE_MARK);
+    if (done) {
+        if (!opens)
+            set_watching(heap, false);
+        bs_record_count(heap, opens ? BESOM_KIND_FULL : BESOM_KIND_BACKGROUND);
+        heap->budget.cycle_growth = excess(bs_old_bytes(heap), heap->budget.cycle_start_bytes);
+        bs_marking_finish(heap, cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0);
+    } else {
+        go_on_later(heap);
+    }
+    bs_record_close(heap);
+}
+
+void bs_cycle_pause(Heap *heap, besom_reason reason, bool tries) {
+    bs_world_stop(heap);
+    if (heap->young[BESOM_GEN0])
+        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
+    bs_cycle_attempt(heap, reason, tries);
+    bs_world_resume(heap);
+}
+
+/* A round cleans the pages written so far. Those written during it are the next round's. */
+static void begin_round(Heap *heap, bool world_stopped) {
+    Cycle *cycle = &heap->cycle;
+    bool alone = world_stopped || !cycle->thread;
+    if (alone || heap->host.fence_threads) {
+        bs_cards_harvest_watch(heap);
+        /* A thread may have found its page dirty, and not yet shown us its store. */
+        if (!world_stopped && heap->host.fence_threads)
+            heap->host.fence_threads(heap->host.self);
+    }
+    if (!cycle->rounds && !world_stopped) {
+        heap->pause.tracer = &bs_marker;
+        heap->pause.generation = OLDEST;
+        bs_weak_keep_handles(heap);
+        bs_dependents_round(heap, &bs_marker, OLDEST);
+        heap->pause.tracer = NULL;
+    }
+    cycle->in_round = true;
+    cycle->round_work = 0;
+}
+
+/* Rounds pay while they get shorter. */
+static void end_round(Cycle *cycle) {
+    bool shrinks = !cycle->rounds || cycle->round_work < cycle->last_round_work / 4 * 3;
+    cycle->ripe = cycle->round_work < RIPE_EFFORT || !shrinks || cycle->rounds >= MOST_ROUNDS;
+    cycle->last_round_work = cycle->round_work;
+    cycle->rounds++;
+    cycle->in_round = false;
+}
+
+static uint64_t total_effort(const Heap *heap) {
+    uint64_t effort = 0;
+    for (uint32_t index = 0; index < heap->gang.count; index++)
+        effort += bs_work_effort(&heap->gang.workers[index]);
+    return effort;
+}
+
+static void mark_until_ripe(Heap *heap, uint32_t workers, bool world_stopped) {
+    Cycle *cycle = &heap->cycle;
+    bs_mark_enter(heap);
+    while (!cycle->ripe) {
+        uint64_t before = total_effort(heap);
+        bool drained = bs_mark_drain(heap, workers);
+        cycle->round_work += total_effort(heap) - before;
+        if (!drained)
+            break;
+        if (cycle->in_round)
+            end_round(cycle);
+        if (!cycle->ripe)
+            begin_round(heap, world_stopped);
+    }
+    bs_mark_leave(heap);
+    heap->pause.allowance = (Allowance){0};
+}
+
+void bs_cycle_work(Heap *heap, Allowance allowance) {
+    heap->pause.allowance = allowance;
+    mark_until_ripe(heap, (uint32_t)larger(heap->gang.count / CONCURRENT_SHARE, 1), false);
+}
+
+void bs_cycle_assist(Heap *heap) {
+    if (!heap->cycle.ripe) {
+        bs_record_open(heap, OLDEST, heap->cycle.reason);
+        heap->pause.allowance.deadline_ns = deadline(heap);
+        mark_until_ripe(heap, heap->gang.count, true);
+        bs_phase_done(heap, BESOM_PHASE_MARK);
+        bs_record_close(heap);
+    }
+    if (heap->cycle.ripe)
+        bs_cycle_attempt(heap, heap->cycle.reason, true);
+}
+
+bool besom_background_step(besom_heap *heap, uint64_t objects) {
+    bool token = bs_enter(heap);
+    if (heap->cycle.running && heap->cycle.ripe)
+        bs_cycle_pause(heap, heap->cycle.reason, true);
+    else if (heap->cycle.running)
+        bs_cycle_work(heap, (Allowance){.objects = bs_work_effort(first_worker(heap)) +
+                                                   clamp(objects, 1, UINT32_MAX)});
+    bool running = heap->cycle.running;
+    bs_leave(heap, token);
+    return running;
+}

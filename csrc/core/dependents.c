@@ -1,0 +1,129 @@
+/* Dependent handles: a secondary lives while its primary does.
+ *
+ * A few rounds over the handles settle nearly every program. A chain would need a round for each
+ * link, so the handles that still wait are then indexed by primary, and the tracer reports every
+ * object that it reaches. With no memory for the index, the rounds simply go on. */
+#include "trace.h"
+
+#define ROUNDS_BEFORE_INDEX 3
+#define HASH_MULTIPLIER 0x9E3779B97F4A7C15U /* 2^64 over the golden ratio */
+
+typedef struct Waiter {
+    struct Waiter *next;
+    Object *primary;
+    besom_handle *handle;
+} Waiter;
+
+struct Dependents {
+    Waiter **buckets;
+    Waiter *waiters;
+    Waiter *ready; /* their primaries are reached */
+    size_t count, capacity;
+    unsigned shift;
+};
+
+typedef struct {
+    const Tracer *tracer;
+    size_t reached, waiting;
+} Round;
+
+/* The secondary, if there is one and it is not reached yet. */
+static Object *unreached_secondary(Heap *heap, const Tracer *tracer, besom_handle *handle) {
+    Object *secondary = besom_handle_extra(handle);
+    return secondary && !tracer->survivor(heap, secondary) ? secondary : NULL;
+}
+
+static void try_handle(Heap *heap, besom_handle *handle, void *argument) {
+    Round *round = argument;
+    Object *primary = ACQUIRE(handle->target); /* pairs with besom_handle_set */
+    Object *secondary = unreached_secondary(heap, round->tracer, handle);
+    if (!primary || !secondary)
+        return;
+    if (!round->tracer->survivor(heap, primary)) {
+        round->waiting++;
+        return;
+    }
+    round->tracer->keep(heap, secondary);
+    round->reached++;
+}
+
+static Round run_round(Heap *heap, const Tracer *tracer, int generation) {
+    Round round = {tracer, 0, 0};
+    bs_handles_each(heap, generation, HANDLE_BIT(BESOM_HANDLE_DEPENDENT), try_handle, &round);
+    return round;
+}
+
+size_t bs_dependents_round(Heap *heap, const Tracer *tracer, int generation) {
+    return run_round(heap, tracer, generation).reached;
+}
+
+static Waiter **bucket_of(const Dependents *index, const Object *primary) {
+    return &index->buckets[((uintptr_t)primary * HASH_MULTIPLIER) >> index->shift];
+}
+
+static void add_waiter(Heap *heap, besom_handle *handle, void *argument) {
+    Dependents *index = argument;
+    Object *primary = LOAD(handle->target);
+    if (!primary || index->count == index->capacity ||
+        !unreached_secondary(heap, heap->pause.tracer, handle))
+        return;
+    Waiter **list =
+        heap->pause.tracer->survivor(heap, primary) ? &index->ready : bucket_of(index, primary);
+    index->waiters[index->count] = (Waiter){*list, primary, handle};
+    *list = &index->waiters[index->count++];
+}
+
+void bs_dependents_reached(Heap *heap, const Object *object) {
+    Dependents *index = heap->pause.dependents;
+    for (Waiter **link = bucket_of(index, object); *link;) {
+        Waiter *waiter = *link;
+        if (waiter->primary != object) {
+            link = &waiter->next;
+            continue;
+        }
+        *link = waiter->next;
+        waiter->next = index->ready;
+        index->ready = waiter;
+    }
+}
+
+static void trace_with_index(Heap *heap, size_t waiting) {
+    const Tracer *tracer = heap->pause.tracer;
+    unsigned bits = floor_log2(waiting) + 1;
+    size_t bucket_bytes = sizeof(Waiter *) << bits;
+    size_t bytes = round_up(bucket_bytes + waiting * sizeof(Waiter), BESOM_PAGE_BYTES);
+    char *memory = bs_pages_new(heap, bytes);
+    if (!memory)
+        return;
+    Dependents index = {.buckets = (Waiter **)memory,
+                        .waiters = (Waiter *)(memory + bucket_bytes),
+                        .capacity = waiting,
+                        .shift = WORD_BITS - bits};
+    bs_handles_each(heap, heap->pause.generation, HANDLE_BIT(BESOM_HANDLE_DEPENDENT), add_waiter,
+                    &index);
+    heap->pause.dependents = &index;
+    while (index.ready) {
+        Waiter *waiter = index.ready;
+        index.ready = waiter->next;
+        heap->pause.record->handles_visited++;
+        tracer->keep(heap, besom_handle_extra(waiter->handle));
+        if (!index.ready)
+            tracer->drain(heap);
+    }
+    heap->pause.dependents = NULL;
+    bs_pages_free(heap, memory, bytes);
+}
+
+void bs_dependents_trace(Heap *heap) {
+    const Tracer *tracer = heap->pause.tracer;
+    for (int rounds = 1;; rounds++) {
+        Round round = run_round(heap, tracer, heap->pause.generation);
+        if (!round.reached)
+            return;
+        tracer->drain(heap);
+        if (!round.waiting)
+            return;
+        if (rounds == ROUNDS_BEFORE_INDEX)
+            trace_with_index(heap, round.waiting);
+    }
+}

@@ -1,0 +1,267 @@
+/* The handle table: page-sized blocks of one type each, which never move and are never freed.
+ *
+ * A block has a bit per handle for each young generation, and is listed while any is set, so a
+ * young collection visits young handles alone. A collection takes no lock here, since blocked
+ * threads may free handles meanwhile: it skips null targets and writes by compare-and-swap. */
+#include "trace.h"
+
+#define BLOCK_HANDLES 240
+#define MASK_WORDS ((BLOCK_HANDLES + WORD_BITS - 1) / WORD_BITS)
+#define MOST_BLOCKS_AT_ONCE 256
+
+struct HandleBlock {
+    HandleBlock *next, *next_open, *next_young[OLDEST];
+    uint64_t used[MASK_WORDS];
+    uint64_t young[OLDEST][MASK_WORDS];
+    uint32_t count;
+    uint8_t type;
+    bool listed[OLDEST];
+    besom_handle handles[BLOCK_HANDLES];
+    void *extra[BLOCK_HANDLES];
+};
+
+_Static_assert(sizeof(HandleBlock) <= BESOM_PAGE_BYTES, "a handle's page is its block");
+
+static const uint32_t KNOWN_TYPES =
+    HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT) | HANDLE_BIT(BESOM_HANDLE_WEAK_LONG) |
+    HANDLE_BIT(BESOM_HANDLE_STRONG) | HANDLE_BIT(BESOM_HANDLE_PINNED) |
+    HANDLE_BIT(BESOM_HANDLE_REF_COUNTED) | HANDLE_BIT(BESOM_HANDLE_DEPENDENT) |
+    HANDLE_BIT(BESOM_HANDLE_WEAK_INTERIOR);
+
+static HandleBlock *block_of(const besom_handle *handle) {
+    return (HandleBlock *)round_down((uintptr_t)handle, BESOM_PAGE_BYTES);
+}
+
+static size_t index_of(const besom_handle *handle) {
+    return (size_t)(handle - block_of(handle)->handles);
+}
+
+static void **extra_of(const besom_handle *handle) {
+    return &block_of(handle)->extra[index_of(handle)];
+}
+
+/* Pages come in runs that double, so a million handles cost the host few requests. */
+static bool add_spare_blocks(Heap *heap) {
+    Handles *handles = &heap->handles;
+    size_t count = clamp(handles->count / BLOCK_HANDLES, 1, MOST_BLOCKS_AT_ONCE);
+    if (!bs_vector_grow(heap, &handles->chunks, sizeof(Span)))
+        return false;
+    char *start = bs_pages_new(heap, count * BESOM_PAGE_BYTES);
+    if (!start)
+        return false;
+    *(Span *)vector_add(heap, &handles->chunks, sizeof(Span)) =
+        (Span){start, start + count * BESOM_PAGE_BYTES};
+    handles->spare = (HandleBlock *)start;
+    handles->spare_count = count;
+    return true;
+}
+
+static HandleBlock *open_block(Heap *heap, besom_handle_type type) {
+    Handles *handles = &heap->handles;
+    if (handles->open[type])
+        return handles->open[type];
+    if (!handles->spare_count && !add_spare_blocks(heap))
+        return NULL;
+    HandleBlock *block = handles->spare;
+    handles->spare = (HandleBlock *)((char *)block + BESOM_PAGE_BYTES);
+    handles->spare_count--;
+    block->type = (uint8_t)type;
+    block->next = handles->all[type];
+    RELEASE(handles->all[type], block); /* pairs with bs_handles_each */
+    return handles->open[type] = block;
+}
+
+/* Notes that the handle now refers to the object. By a running thread, or in a pause. */
+static void note_age(Heap *heap, besom_handle *handle, const Object *object) {
+    int generation = generation_of(heap, object);
+    HandleBlock *block = block_of(handle);
+    if (generation == OLDEST || bit_test(block->young[generation], index_of(handle)))
+        return;
+    bit_claim(block->young[generation], index_of(handle));
+    if (LOAD(block->listed[generation]) || SWAP(block->listed[generation], true))
+        return;
+    /* The list is read only in a pause, which this thread is not stopped for yet. */
+    block->next_young[generation] = SWAP(heap->handles.young[generation], block);
+}
+
+besom_handle *besom_handle_new(besom_heap *heap, besom_handle_type type, besom_object *target,
+                               void *extra) {
+    if ((unsigned)type >= HANDLE_TYPES || !(KNOWN_TYPES & HANDLE_BIT(type)))
+        return NULL;
+    Handles *handles = &heap->handles;
+    besom_handle *handle = NULL;
+    lock(heap, &handles->lock);
+    HandleBlock *block = open_block(heap, type);
+    if (block) {
+        size_t index = next_clear(block->used, 0, BLOCK_HANDLES);
+        bit_set(block->used, index);
+        if (++block->count == BLOCK_HANDLES)
+            handles->open[type] = block->next_open;
+        STORE(handles->count, handles->count + 1);
+        handle = &block->handles[index];
+    }
+    unlock(heap, &handles->lock);
+    if (handle) {
+        besom_handle_set_extra(heap, handle, extra);
+        besom_handle_set(heap, handle, target);
+    }
+    return handle;
+}
+
+void besom_handle_free(besom_heap *heap, besom_handle *handle) {
+    Handles *handles = &heap->handles;
+    HandleBlock *block = block_of(handle);
+    STORE(handle->target, NULL);
+    STORE(*extra_of(handle), NULL);
+    lock(heap, &handles->lock);
+    bit_clear(block->used, index_of(handle));
+    if (block->count-- == BLOCK_HANDLES) {
+        block->next_open = handles->open[block->type];
+        handles->open[block->type] = block;
+    }
+    STORE(handles->count, handles->count - 1);
+    unlock(heap, &handles->lock);
+}
+
+void besom_handle_set(besom_heap *heap, besom_handle *handle, besom_object *target) {
+    RELEASE(handle->target, target); /* pairs with the background marker's load */
+    note_age(heap, handle, target);
+}
+
+besom_object *besom_handle_exchange(besom_heap *heap, besom_handle *handle, besom_object *target,
+                                    besom_object *expected) {
+    if (REPLACE(handle->target, &expected, target))
+        note_age(heap, handle, target);
+    return expected;
+}
+
+besom_handle_type besom_handle_type_of(const besom_handle *handle) {
+    return (besom_handle_type)block_of(handle)->type;
+}
+
+void *besom_handle_extra(const besom_handle *handle) {
+    return ACQUIRE(*extra_of(handle)); /* pairs with besom_handle_set_extra */
+}
+
+void besom_handle_set_extra(besom_heap *heap, besom_handle *handle, void *extra) {
+    RELEASE(*extra_of(handle), extra);
+    if (block_of(handle)->type == BESOM_HANDLE_DEPENDENT)
+        note_age(heap, handle, extra);
+}
+
+Object **bs_handle_secondary(besom_handle *handle) {
+    return (Object **)extra_of(handle);
+}
+
+bool bs_handle_is_listed(const besom_handle *handle, int generation) {
+    const HandleBlock *block = block_of(handle);
+    for (; generation >= 0; generation--)
+        if (block->listed[generation] && bit_test(block->young[generation], index_of(handle)))
+            return true;
+    return false;
+}
+
+void bs_handle_replace(Object **slot, Object *before, Object *after) {
+    if (after != before)
+        REPLACE(*slot, &before, after);
+}
+
+/* Returns how many it visited. */
+INLINE size_t visit_block(Heap *heap, HandleBlock *block, const uint64_t *mask, bool with_null,
+                          HandleVisit *visit, void *argument) {
+    size_t visited = 0;
+    for (size_t word = 0; word < MASK_WORDS; word++) {
+        for (uint64_t bits = LOAD(mask[word]); bits; bits &= bits - 1, visited++) {
+            besom_handle *handle = &block->handles[word * WORD_BITS + lowest_bit(bits)];
+            if (with_null || LOAD(handle->target))
+                visit(heap, handle, argument);
+        }
+    }
+    return visited;
+}
+
+static void count_visits(Heap *heap, size_t visited) {
+    if (heap->pause.record)
+        heap->pause.record->handles_visited += visited;
+}
+
+INLINE void visit_all(Heap *heap, uint32_t types, bool with_null, HandleVisit *visit,
+                      void *argument) {
+    for (; types; types &= types - 1) /* the acquire pairs with open_block */
+        for (HandleBlock *block = ACQUIRE(heap->handles.all[lowest_bit(types)]); block;
+             block = block->next)
+            count_visits(heap, visit_block(heap, block, block->used, with_null, visit, argument));
+}
+
+void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *visit,
+                     void *argument) {
+    if (generation == OLDEST) {
+        visit_all(heap, types, false, visit, argument);
+        return;
+    }
+    for (; generation >= 0; generation--)
+        for (HandleBlock *block = heap->handles.young[generation]; block;
+             block = block->next_young[generation])
+            if (types & HANDLE_BIT(block->type))
+                count_visits(heap, visit_block(heap, block, block->young[generation], false, visit,
+                                               argument));
+}
+
+/* Resolving an address that is already resolved changes nothing, so a handle may come twice. */
+INLINE Object *settle_slot(Heap *heap, besom_handle *handle, Object **slot, Object *before,
+                           Resolve *resolve) {
+    Object *after = before && resolve ? resolve(heap, before) : NULL;
+    bs_handle_replace(slot, before, after);
+    note_age(heap, handle, after);
+    return after;
+}
+
+INLINE void settle(Heap *heap, besom_handle *handle, void *argument) {
+    Resolve *resolve = *(Resolve **)argument;
+    Object *before = LOAD(handle->target);
+    Object *after = settle_slot(heap, handle, &handle->target, before, resolve);
+    if (block_of(handle)->type == BESOM_HANDLE_DEPENDENT) {
+        Object **secondary = bs_handle_secondary(handle);
+        settle_slot(heap, handle, secondary, LOAD(*secondary), after ? resolve : NULL);
+    } else if (block_of(handle)->type == BESOM_HANDLE_WEAK_INTERIOR && after && after != before) {
+        char **interior = LOAD(*extra_of(handle));
+        if (interior)
+            *interior += (char *)after - (char *)before;
+    }
+}
+
+void bs_handles_settle(Heap *heap, int generation, Resolve *resolve) {
+    if (generation == OLDEST) {
+        visit_all(heap, KNOWN_TYPES, true, settle, &resolve);
+        return;
+    }
+    for (; generation >= 0; generation--) {
+        HandleBlock *block = heap->handles.young[generation], *next;
+        for (heap->handles.young[generation] = NULL; block; block = next) {
+            uint64_t mask[MASK_WORDS];
+            next = block->next_young[generation];
+            __builtin_memcpy(mask, block->young[generation], sizeof mask);
+            zero_bytes(block->young[generation], sizeof mask);
+            block->listed[generation] = false;
+            count_visits(heap, visit_block(heap, block, mask, true, settle, &resolve));
+        }
+    }
+}
+
+void besom_walk_handles(besom_heap *heap, bool (*visit)(besom_handle *handle, void *argument),
+                        void *argument) {
+    for (size_t type = 0; type < HANDLE_TYPES; type++)
+        for (HandleBlock *block = ACQUIRE(heap->handles.all[type]); block; block = block->next)
+            for (size_t index = 0; index < BLOCK_HANDLES; index++)
+                if (bit_test(block->used, index) && !visit(&block->handles[index], argument))
+                    return;
+}
+
+void bs_handles_destroy(Heap *heap) {
+    Vector *chunks = &heap->handles.chunks;
+    for (size_t at = 0; at < chunks->used; at += sizeof(Span)) {
+        const Span *chunk = (Span *)(chunks->data + at);
+        bs_pages_free(heap, chunk->start, (size_t)(chunk->end - chunk->start));
+    }
+    bs_vector_free(heap, chunks);
+}

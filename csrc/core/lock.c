@@ -1,0 +1,27 @@
+/* Locks and sleeping, on top of the host's wait and wake. */
+#include "memory.h"
+
+#define SPINS_BEFORE_SLEEP 200 /* a few microseconds: longer than a leaf lock is held */
+
+void bs_wait(Heap *heap, uint32_t *word, uint32_t expected, uint64_t timeout_ns) {
+    if (heap->host.wait)
+        heap->host.wait(heap->host.self, word, expected, timeout_ns);
+    else
+        __builtin_ia32_pause();
+}
+
+void bs_wake(Heap *heap, uint32_t *word) {
+    if (heap->host.wake)
+        heap->host.wake(heap->host.self, word);
+}
+
+void bs_lock_contended(Heap *heap, Lock *which) {
+    for (int spin = 0; spin < SPINS_BEFORE_SLEEP; spin++) {
+        uint32_t expected = LOCK_FREE;
+        if (LOAD(which->state) == LOCK_FREE && REPLACE(which->state, &expected, LOCK_HELD))
+            return;
+        __builtin_ia32_pause();
+    }
+    while (SWAP(which->state, LOCK_AWAITED) != LOCK_FREE) /* pairs with unlock */
+        bs_wait(heap, &which->state, LOCK_AWAITED, BESOM_FOREVER);
+}

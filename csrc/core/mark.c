@@ -1,0 +1,300 @@
+/* The marker: finds what is reachable and moves nothing.
+ *
+ * An object is marked when it is first seen and read only later, through a prefetch queue. Beside
+ * the program it skips young objects, which may move: their cards bring it back to them. */
+#include "trace.h"
+
+#define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
+#define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
+#define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
+
+static void flush_tally(Worker *worker, size_t entry) {
+    if (worker->tally[entry].bytes)
+        ADD(worker->heap->segments[worker->tally[entry].segment].marked,
+            worker->tally[entry].bytes);
+    worker->tally[entry].bytes = 0;
+}
+
+INLINE void tally(Cursor *cursor, const Object *object, size_t size) {
+    Worker *worker = cursor->worker;
+    uint32_t segment = (uint32_t)(((uintptr_t)object - cursor->low) >> cursor->shift);
+    size_t entry = segment % TALLY_ENTRIES;
+    if (UNLIKELY(worker->tally[entry].segment != segment)) {
+        flush_tally(worker, entry);
+        worker->tally[entry].segment = segment;
+    }
+    worker->tally[entry].bytes += (uint32_t)size;
+}
+
+static Object *array_holding(const Heap *heap, const char *address) {
+    const Segment *segment = segment_of(heap, address);
+    size_t bit = previous_set(heap->starts, bit_of(address), bit_of(segment_start(heap, segment)));
+    return bit == NO_BIT ? ACQUIRE(segment->cover) : object_at(bit); /* pairs with occupy */
+}
+
+/* For an entry that no list has room for. Its object stays marked, and rescan() finds it. */
+static NOINLINE void defer(Worker *worker, uintptr_t entry) {
+    Heap *heap = worker->heap;
+    Object *object = (Object *)entry;
+    if (entry & SLICE_TAG)
+        object = array_holding(heap, (char *)(entry - SLICE_TAG));
+    else if (heap->pause.dependents)
+        bs_dependents_reached(heap, object);
+    STORE(heap->cycle.overflowed, true);
+    if (!in_heap(heap, object)) {
+        STORE(heap->cycle.foreign_overflowed, true);
+        return;
+    }
+    if (!(entry & SLICE_TAG))
+        ADD(segment_of(heap, object)->marked, (uint32_t)size_of(object));
+    STORE(segment_of(heap, object)->overflowed, true);
+}
+
+INLINE void push(Cursor *cursor, uintptr_t entry) {
+    if (UNLIKELY(!cursor_push(cursor, entry)))
+        defer(cursor->worker, entry);
+}
+
+static bool is_foreign(const Heap *heap, Object *object) {
+    return heap->host.find_foreign && heap->host.find_foreign(heap->host.self, object) == object;
+}
+
+static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
+    return is_foreign(heap, object) &&
+           !(__atomic_fetch_or((uintptr_t *)&object->type, FOREIGN_MARK, __ATOMIC_RELAXED) &
+             FOREIGN_MARK);
+}
+
+/* `slot` is NULL for a reference that is not in the heap. */
+INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
+    Heap *heap = cursor->heap;
+    if (!cursor_covers(cursor, object)) {
+        if (UNLIKELY(object && heap->host.find_foreign) && claim_foreign(heap, object))
+            push(cursor, (uintptr_t)object);
+        return;
+    }
+    uint8_t plan = cursor_plan(cursor, object);
+    if (UNLIKELY(plan != PLAN_OLD)) {
+        if (plan == PLAN_CANDIDATE && cursor_covers(cursor, slot))
+            card_set(&heap->cards[CARDS_MOVING], slot);
+        if (!heap->pause.marks_young && generation_of(heap, object) != OLDEST)
+            return;
+    }
+    uint64_t *word = &heap->marks[bit_of(object) / WORD_BITS];
+    uint64_t bits = LOAD(*word), mask = bit_mask(bit_of(object));
+    if (bits & mask)
+        return;
+    if (!cursor->shares)
+        STORE(*word, bits | mask);
+    else if (!bit_claim(heap->marks, bit_of(object)))
+        return;
+    push(cursor, (uintptr_t)object);
+}
+
+INLINE void mark_slot(Object **slot, void *cursor) {
+    mark(cursor, slot, ACQUIRE(*slot)); /* pairs with besom_write */
+}
+
+/* Scans the part of an object in [from, to). The hidden reference counts as its first word. */
+static void scan_part(Worker *worker, Object *object, char *from, char *to) {
+    Cursor cursor = cursor_open(worker, worker->shares);
+    const besom_type *type = type_of(object);
+    if ((char *)object >= from)
+        mark(&cursor, NULL, hidden_reference(worker->heap, object, type));
+    if (type->flags & BESOM_TYPE_HAS_REFERENCES)
+        scan_object(object, type, size_with(object, type), (Window){true, from, to}, mark_slot,
+                    &cursor);
+    cursor_close(&cursor);
+}
+
+/* The rest of the array goes on the list first, where a thief can find it. */
+static NOINLINE void scan_slice(Worker *worker, Object *array, char *from) {
+    const Heap *heap = worker->heap;
+    if (!array) {
+        Object *cover = ACQUIRE(segment_of(heap, from)->cover); /* pairs with occupy */
+        bool covered = cover && from < (char *)cover + large_of(cover)->bytes;
+        array = covered ? cover : array_holding(heap, from);
+    }
+    char *to = from + SLICE_BYTES;
+    if (to < (char *)array + size_of(array) - BESOM_HEADER_BYTES &&
+        !bs_work_push(worker, (uintptr_t)to + SLICE_TAG))
+        defer(worker, (uintptr_t)to + SLICE_TAG);
+    worker->work.slices++;
+    scan_part(worker, array, from, to);
+}
+
+/* Returns whether the step was a long one. */
+INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
+    Heap *heap = cursor->heap;
+    Object *object = NULL;
+    if (LIKELY(!(entry & SLICE_TAG))) {
+        object = (Object *)entry;
+        const besom_type *type = type_of(object);
+        size_t size = size_with(object, type);
+        bool inside = cursor_covers(cursor, object);
+        cursor->worker->work.objects++;
+        if (LIKELY(inside))
+            tally(cursor, object, size);
+        if (UNLIKELY(heap->pause.dependents))
+            bs_dependents_reached(heap, object);
+        if (UNLIKELY(type->flags & heap->settings.collectible_flag))
+            mark(cursor, NULL, hidden_reference(heap, object, type));
+        if (!(type->flags & BESOM_TYPE_HAS_REFERENCES))
+            return false;
+        if (LIKELY(size < heap->small_limit) || !inside) {
+            scan_object(object, type, size, WHOLE_OBJECT, mark_slot, cursor);
+            return false;
+        }
+    }
+    cursor_close(cursor);
+    scan_slice(cursor->worker, object, (char *)(entry & ~SLICE_TAG));
+    cursor_reload(cursor);
+    return true;
+}
+
+INLINE bool drain_as(Worker *worker, bool shares) {
+    Cursor cursor = cursor_open(worker, shares);
+    uintptr_t queue[QUEUE_DEPTH];
+    size_t in = 0, out = 0;
+    bool goes_on = true;
+    while (goes_on) {
+        /* Two in for one out, so that the queue fills without emptying a short list at once. */
+        for (int take = 0; take < 2 && in - out < QUEUE_DEPTH && !cursor_is_empty(&cursor);
+             take++) {
+            uintptr_t entry = *--cursor.top;
+            __builtin_prefetch((void *)entry);
+            queue[in++ % QUEUE_DEPTH] = entry;
+        }
+        if (in == out)
+            break;
+        if (UNLIKELY(scan_entry(&cursor, queue[out++ % QUEUE_DEPTH]) || out % POLL_INTERVAL == 0))
+            goes_on = cursor_poll(&cursor);
+    }
+    while (out != in)
+        push(&cursor, queue[out++ % QUEUE_DEPTH]);
+    cursor_close(&cursor);
+    return goes_on;
+}
+
+static bool drain(Worker *worker) {
+    return worker->shares ? drain_as(worker, true) : drain_as(worker, false);
+}
+
+static bool drain_batch(Worker *worker) {
+    return drain(worker) && bs_work_poll(worker);
+}
+
+static const uint64_t *marked_old_objects(Heap *heap, Segment *segment) {
+    uint8_t plan = LOAD(*plan_at(heap, segment_start(heap, segment)));
+    return plan == PLAN_GEN0 || plan == PLAN_GEN1 ? NULL : heap->marks;
+}
+
+static void mark_job(Worker *worker) {
+    static const CardScan revisit = {CARDS_REVISIT, marked_old_objects, scan_part, drain_batch};
+    if (drain(worker) && bs_cards_scan(worker, &revisit))
+        while (bs_work_refill(worker) && drain(worker)) {
+        }
+}
+
+/* Brings what an interrupted trace left with the other workers back to the first. */
+static void gather_leftovers(Heap *heap) {
+    Worker *first = first_worker(heap);
+    for (Worker *worker = first; worker < first + heap->gang.count; worker++) {
+        for (; worker->offered_count; worker->offered_count--)
+            if (!bs_work_push(first, worker->offered[worker->offered_count - 1]))
+                defer(first, worker->offered[worker->offered_count - 1]);
+        for (Worklist *list = &worker->list; worker != first && list->top != list->bottom;)
+            if (!bs_work_push(first, *--list->top))
+                defer(first, *list->top);
+    }
+}
+
+static void rescan_object(Worker *worker, Object *object) {
+    char *end = (char *)object + size_of(object);
+    for (char *from = (char *)object; from < end; from += SLICE_BYTES) {
+        scan_part(worker, object, from, from + SLICE_BYTES);
+        drain(worker);
+    }
+}
+
+static bool rescan_foreign(Object *object, void *worker) {
+    if ((uintptr_t)object->type & FOREIGN_MARK)
+        rescan_object(worker, object);
+    return true;
+}
+
+/* Scans every marked object where one was deferred. It runs to its end, whatever the allowance. */
+static void rescan(Heap *heap) {
+    Worker *worker = first_worker(heap);
+    Allowance allowance = heap->pause.allowance;
+    heap->pause.allowance = (Allowance){0};
+    heap->cycle.overflowed = false;
+    for (size_t index = 0; index < ACQUIRE(heap->frontier); index++) {
+        Segment *segment = &heap->segments[index];
+        if (!segment->overflowed)
+            continue;
+        segment->overflowed = false;
+        size_t bit = bit_of(segment_start(heap, segment)), end = bit + heap->segment_bytes / WORD;
+        for (; (bit = next_set(heap->marks, bit, end)) < end; bit++)
+            rescan_object(worker, object_at(bit));
+    }
+    if (SWAP(heap->cycle.foreign_overflowed, false))
+        heap->host.walk_foreign(heap->host.self, rescan_foreign, worker);
+    heap->pause.allowance = allowance;
+}
+
+bool bs_mark_drain(Heap *heap, uint32_t workers) {
+    if (!bs_gang_trace(heap, mark_job, workers)) {
+        gather_leftovers(heap);
+        return false;
+    }
+    while (heap->cycle.overflowed)
+        rescan(heap);
+    return true;
+}
+
+void bs_mark_enter(Heap *heap) {
+    Worklist gray = heap->cycle.gray;
+    heap->cycle.gray = first_worker(heap)->list;
+    first_worker(heap)->list = gray;
+}
+
+void bs_mark_leave(Heap *heap) {
+    for (uint32_t index = 0; index < heap->gang.count; index++)
+        for (size_t entry = 0; entry < TALLY_ENTRIES; entry++)
+            flush_tally(&heap->gang.workers[index], entry);
+    bs_mark_enter(heap); /* swaps the lists back */
+}
+
+static bool sweep_foreign(Object *object, void *argument) {
+    Heap *heap = argument;
+    bool marked = (uintptr_t)object->type & FOREIGN_MARK;
+    object->type = (const besom_type *)((uintptr_t)object->type & ~FOREIGN_MARK);
+    if (!marked)
+        heap->pause.foreign_freed_bytes += size_of(object);
+    return marked;
+}
+
+void bs_mark_sweep_foreign(Heap *heap) {
+    if (heap->host.walk_foreign)
+        heap->host.walk_foreign(heap->host.self, sweep_foreign, heap);
+}
+
+static Object *survivor(Heap *heap, Object *object) {
+    if (in_heap(heap, object))
+        return bit_test(heap->marks, bit_of(object)) ? object : NULL;
+    return !is_foreign(heap, object) || (uintptr_t)object->type & FOREIGN_MARK ? object : NULL;
+}
+
+static Object *keep(Heap *heap, Object *object) {
+    Cursor cursor = cursor_open(first_worker(heap), false);
+    mark(&cursor, NULL, object);
+    cursor_close(&cursor);
+    return object;
+}
+
+static void drain_all(Heap *heap) {
+    bs_mark_drain(heap, heap->gang.count);
+}
+
+const Tracer bs_marker = {survivor, keep, drain_all};

@@ -1,0 +1,108 @@
+/* One evacuation from start to end: condemning segments, pins and roots, and clearing up. */
+#include "collect.h"
+
+/* A gen0 segment with few pins stays in gen0 and is refilled, so that pins gather in few segments
+ * instead of holding one each. It is promoted once they cost a young collection much. */
+#define STAYING_PINS 64
+#define STAYING_SHARE 8 /* of the segment's bytes */
+#define STAYING_PIN_CARDS 512
+#define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
+
+Segment *bs_take_young(Heap *heap, int generation) {
+    Segment *list = heap->young[generation];
+    heap->young[generation] = NULL;
+    bs_sweep_reset(heap, (besom_space)generation);
+    return list;
+}
+
+void bs_condemn(Heap *heap, Segment *segment, int destination) {
+    const char *start = segment_start(heap, segment);
+    bs_segment_clean_marks(heap, segment);
+    *plan_at(heap, start) = destination == OLDEST ? PLAN_MOVE_TO_GEN2 : PLAN_MOVE_TO_GEN1;
+    set_generation_at(heap, start, destination); /* of whatever stays */
+    segment->next = heap->pause.condemned;
+    heap->pause.condemned = segment;
+}
+
+static void pin(Heap *heap, Root *root) {
+    if (!root->slot && in_heap(heap, root->object) &&
+        *plan_at(heap, root->object) >= PLAN_MOVE_TO_GEN1)
+        bs_evacuate_pin(heap, root->object);
+}
+
+static void follow(Heap *heap, Root *root) {
+    Object *now = bs_evacuator.keep(heap, root->object);
+    if (now != root->object)
+        *root->slot = (Object *)((char *)now + root->offset);
+    root->object = now;
+}
+
+static bool stays_in_gen0(const Heap *heap, const Segment *segment) {
+    return heap->pause.pins_stay && segment->generation == BESOM_GEN0 &&
+           segment->pins <= STAYING_PINS &&
+           segment->marked <= heap->segment_bytes / STAYING_SHARE &&
+           heap->budget.pin_cards <= STAYING_PIN_CARDS;
+}
+
+static void each_kept(Heap *heap, const Segment *segment, void (*visit)(Heap *, Object *)) {
+    size_t bit = bit_of(segment_start(heap, segment)), end = bit + heap->segment_bytes / WORD;
+    for (; (bit = next_set(heap->marks, bit, end)) < end; bit++)
+        visit(heap, object_at(bit));
+}
+
+void bs_move_reachable(Heap *heap, int generation) {
+    heap->pause.tracer = &bs_evacuator;
+    bs_cards_move(heap, CARDS_DIRTY, CARDS_TAKEN);
+    if (generation > BESOM_GEN0)
+        bs_cards_move(heap, CARDS_REMEMBERED, CARDS_TAKEN);
+    bs_roots_each(heap, pin);
+    for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
+        if (segment->kept && stays_in_gen0(heap, segment))
+            set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
+    for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
+        if (segment->kept)
+            each_kept(heap, segment, bs_evacuate_scan);
+    bs_roots_each(heap, follow);
+    bs_evacuate_foreign(heap);
+    if (!heap->pause.updating)
+        bs_weak_keep_strong(heap);
+    bs_evacuator.drain(heap);
+}
+
+static void restore(Heap *heap, Object *object) {
+    *header_of(object) &= ~HEADER_KEPT;
+    bit_clear(heap->marks, bit_of(object));
+    bit_set(heap->starts, bit_of(object));
+}
+
+static void rebuild_around_kept(Heap *heap, Segment *segment) {
+    const char *start = segment_start(heap, segment);
+    zero_bytes(&heap->starts[bit_of(start) / WORD_BITS], heap->segment_bytes / WORD_BITS);
+    each_kept(heap, segment, restore);
+    if (!heap->pause.updating) {
+        heap->pause.record->pinned_objects += segment->pins;
+        heap->pause.record->survived_bytes += segment->marked;
+    }
+    segment->live = segment->marked;
+    ADD(heap->bytes[segment->generation], segment->live);
+    segment->marked = segment->pins = 0;
+    segment->kept = segment->chained = false;
+    bs_segment_assign(heap, segment, generation_at(heap, start));
+    segment->hollow =
+        segment->generation == OLDEST && segment->live < heap->segment_bytes / HOLLOW_SHARE;
+    heap->cycle.untidy |= segment->hollow;
+    bs_sweep_later(heap, segment);
+}
+
+void bs_move_finish(Heap *heap) {
+    bs_evacuate_finish(heap);
+    for (Segment *segment = heap->pause.condemned, *next; segment; segment = next) {
+        next = segment->next;
+        SUBTRACT(heap->bytes[segment->generation], segment->live);
+        if (segment->kept)
+            rebuild_around_kept(heap, segment);
+        else
+            bs_segment_free(heap, segment);
+    }
+    heap->pause.condemned = NULL;
+}

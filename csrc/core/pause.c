@@ -1,0 +1,177 @@
+/* Stopping the world, and the record of what each pause did. */
+#include "collect.h"
+
+bool bs_enter(Heap *heap) {
+    bool token = heap->host.block_begin && heap->host.block_begin(heap->host.self);
+    ADD(heap->waiters, 1); /* the background thread polls this, and steps aside */
+    lock(heap, &heap->collector);
+    if (SUBTRACT(heap->waiters, 1) == 1 && heap->cycle.thread && LOAD(heap->cycle.stepped_aside))
+        bs_wake(heap, &heap->waiters);
+    return token;
+}
+
+void bs_leave(Heap *heap, bool token) {
+    unlock(heap, &heap->collector);
+    if (heap->host.block_end)
+        heap->host.block_end(heap->host.self, token);
+}
+
+uint64_t bs_unsettled_bytes(const Heap *heap) {
+    uint64_t granted = 0;
+    for (size_t stripe = 0; stripe < COUNTER_STRIPES; stripe++)
+        granted += LOAD(heap->counters[stripe].granted);
+    return excess(granted, LOAD(heap->settled_bytes));
+}
+
+void bs_world_stop(Heap *heap) {
+    bs_gang_start(heap);
+    bs_background_start(heap);
+    heap->pause.count = 0;
+    heap->pause.phase_start_ns = now_ns(heap);
+    if (heap->host.stop_world)
+        heap->host.stop_world(heap->host.self);
+    uint64_t allocated = bs_unsettled_bytes(heap);
+    ADD(heap->settled_bytes, allocated);
+    ADD(heap->bytes[context_space(heap)], allocated);
+}
+
+void bs_world_resume(Heap *heap) {
+    Pause *pause = &heap->pause;
+    uint64_t pause_ns = 0;
+    for (int index = 0; index < pause->count; index++)
+        pause_ns += pause->records[index].pause_ns;
+    STORE(heap->totals.max_pause_ns, larger(heap->totals.max_pause_ns, pause_ns));
+    if (pause->count) {
+        bs_budget_renew(heap);
+        ADD(heap->pauses, 1);
+    }
+    if (heap->host.resume_world)
+        heap->host.resume_world(heap->host.self);
+    for (int index = 0; index < pause->count && heap->host.event; index++)
+        heap->host.event(heap->host.self, BESOM_EVENT_RESUMED, &pause->records[index]);
+    if (pause->count)
+        bs_tidy(heap, false);
+}
+
+void bs_announce(Heap *heap, besom_event event) {
+    if (heap->host.event)
+        heap->host.event(heap->host.self, event,
+                         event <= BESOM_EVENT_END ? heap->pause.record : NULL);
+}
+
+void bs_phase_done(Heap *heap, besom_phase phase) {
+    uint64_t now = now_ns(heap);
+    heap->pause.record->phase_ns[phase] += now - heap->pause.phase_start_ns;
+    heap->pause.phase_start_ns = now;
+}
+
+static void verify_or_die(Heap *heap) {
+    const char *fault = heap->settings.verify ? bs_verify(heap) : NULL;
+    if (!fault)
+        return;
+    if (heap->host.fatal)
+        heap->host.fatal(heap->host.self, fault);
+    __builtin_trap();
+}
+
+/* Fills in the sizes by space, and returns their sum. */
+static uint64_t measure(const Heap *heap, uint64_t *bytes, uint64_t *gaps) {
+    uint64_t total = 0, occupied = 0, explained = 0;
+    for (int space = 0; space < BESOM_SPACES; space++) {
+        bytes[space] = heap->bytes[space];
+        gaps[space] = excess(heap->segment_counts[space] * heap->segment_bytes, bytes[space]);
+        total += bytes[space];
+        occupied += heap->segment_counts[space] * heap->segment_bytes;
+        explained += space == BESOM_LARGE ? 0 : gaps[space];
+    }
+    /* Large segments also hold objects that count for other spaces. */
+    gaps[BESOM_LARGE] = excess(occupied, total + explained);
+    return total;
+}
+
+void bs_record_open(Heap *heap, int generation, besom_reason reason) {
+    Pause *pause = &heap->pause;
+    besom_collection *record = pause->record = &pause->records[pause->count++];
+    *record = (besom_collection){.size = sizeof *record,
+                                 .index = heap->totals.collections[BESOM_GEN0],
+                                 .kind = BESOM_KIND_SLICE,
+                                 .reason = reason,
+                                 .generation = generation,
+                                 .workers = 1,
+                                 .start_ns = pause->phase_start_ns};
+    pause->generation = generation;
+    pause->foreign_freed_bytes = 0;
+    pause->allowance = (Allowance){0};
+    bs_gang_take_work(heap); /* what was marked beside the program is not this pause's */
+    bs_phase_done(heap, BESOM_PHASE_STOP);
+    measure(heap, record->bytes_before, record->gaps_before);
+    if (pause->count == 1 && heap->settings.verify) {
+        verify_or_die(heap);
+        bs_phase_done(heap, BESOM_PHASE_VERIFY);
+    }
+}
+
+void bs_record_count(Heap *heap, besom_kind kind) {
+    besom_collection *record = heap->pause.record;
+    record->kind = kind;
+    record->index++;
+    for (int generation = 0; generation <= record->generation; generation++)
+        ADD(heap->totals.collections[generation], 1);
+    ADD(heap->totals.background_collections, kind == BESOM_KIND_BACKGROUND);
+    STORE(heap->budget.hold, 0);
+    if (heap->settings.count_objects) {
+        heap->pause.objects_before = bs_count_objects(heap, record->generation);
+        bs_phase_done(heap, BESOM_PHASE_VERIFY);
+    }
+    bs_announce(heap, BESOM_EVENT_BEGIN);
+}
+
+static void count_segments(const Heap *heap, besom_collection *record) {
+    size_t in_use = heap->committed_bytes / heap->segment_bytes - heap->idle_count;
+    size_t being_filled = 0;
+    for (uint32_t index = 0; index < heap->gang.count; index++)
+        for (size_t to = 0; to < COUNT(heap->gang.workers[index].to); to++)
+            being_filled += heap->gang.workers[index].to[to].blocks.filled != 0;
+    record->partial_segments = smaller(heap->partial_count + being_filled, in_use);
+    record->full_segments = in_use - record->partial_segments;
+    record->free_segments = heap->idle_count;
+}
+
+static void count_freed(Heap *heap, besom_collection *record, const Work *work) {
+    uint64_t before = heap->pause.foreign_freed_bytes;
+    for (int space = 0; space < BESOM_SPACES; space++)
+        before += record->bytes_before[space];
+    record->freed_bytes = excess(before, measure(heap, record->bytes_after, record->gaps_after));
+    if (heap->settings.count_objects && record->kind == BESOM_KIND_YOUNG)
+        record->freed_objects = heap->pause.objects_before - work->objects;
+    else if (heap->settings.count_objects && record->kind != BESOM_KIND_SLICE &&
+             record->generation == OLDEST)
+        record->freed_objects = heap->pause.objects_before - bs_count_objects(heap, OLDEST);
+    ADD(heap->totals.freed_bytes, record->freed_bytes);
+    ADD(heap->totals.freed_objects, record->freed_objects);
+}
+
+Work bs_record_close(Heap *heap) {
+    Pause *pause = &heap->pause;
+    besom_collection *record = pause->record;
+    Work work = bs_gang_take_work(heap);
+    pause->tracer = NULL;
+    pause->tenure = pause->updating = pause->pins_stay = false;
+    record->objects_visited = work.objects;
+    record->cards_visited = work.cards;
+    record->moved_bytes += work.copied_bytes[BESOM_GEN1] + work.copied_bytes[BESOM_GEN2];
+    record->moved = record->moved_bytes != 0;
+    record->committed_bytes = heap->committed_bytes + LOAD(heap->table_bytes);
+    record->finalizers_ready = heap->finalizers.ready_count;
+    count_segments(heap, record);
+    count_freed(heap, record, &work);
+    verify_or_die(heap);
+    bs_phase_done(heap, heap->settings.verify || heap->settings.count_objects ? BESOM_PHASE_VERIFY
+                                                                              : BESOM_PHASE_SWEEP);
+    record->pause_ns = pause->phase_start_ns - record->start_ns;
+    ADD(heap->totals.pause_ns, record->pause_ns);
+    if (record->kind != BESOM_KIND_SLICE)
+        bs_announce(heap, BESOM_EVENT_END);
+    pause->record = NULL;
+    return work;
+}

@@ -1,0 +1,207 @@
+/* What becomes of each segment after a full marking: freed, kept and swept later, or evacuated. */
+#include "collect.h"
+
+#define DENSITY_STEPS 16
+#define DENSE_YOUNG 10         /* sixteenths: a young segment this full is promoted where it is */
+#define DENSE_CANDIDATE 8      /* sixteenths: from here on, a bounded move does not pay */
+#define DENSE_COMPACTED 15     /* sixteenths: compaction leaves such a segment alone */
+#define CANDIDATE_GAP_SHARE 8  /* of gen2: with fewer unused gaps, nothing is moved */
+#define MOVED_BYTES_PER_MS MIB /* a low guess of one worker's speed, cards included */
+#define COMPACTION_ROUNDS 8
+
+static size_t density(const Heap *heap, const Segment *segment) {
+    return segment->live * (size_t)DENSITY_STEPS / heap->segment_bytes;
+}
+
+/* Candidates come from the gaps that no promotion has wanted since the last marking. */
+void bs_plan_candidates(Heap *heap) {
+    size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
+    if (heap->reusable_bytes < larger(gen2_bytes / CANDIDATE_GAP_SHARE, 2 * heap->segment_bytes))
+        return;
+    size_t budget = LOAD(heap->settings.pause_goal_ns) / MICROSECOND_NS * MOVED_BYTES_PER_MS /
+                    (MILLISECOND_NS / MICROSECOND_NS);
+    budget = larger(budget, heap->segment_bytes);
+    for (size_t step = 0; step < DENSE_CANDIDATE; step++) {
+        for (Segment **link = &heap->partial[BESOM_GEN2]; *link;) {
+            if (density(heap, *link) != step || (*link)->live > budget) {
+                link = &(*link)->next_partial;
+                continue;
+            }
+            Segment *segment = bs_sweep_unqueue(heap, link);
+            budget -= segment->live;
+            *plan_at(heap, segment_start(heap, segment)) = PLAN_CANDIDATE;
+        }
+    }
+}
+
+static void dirty_segment(Heap *heap, const Segment *segment) {
+    bs_cards_fill(&heap->cards[CARDS_DIRTY], segment_start(heap, segment), heap->segment_bytes);
+}
+
+/* Returns whether an old segment was condemned. */
+static bool plan_old(Heap *heap, Segment *segment) {
+    uint8_t *plan = plan_at(heap, segment_start(heap, segment));
+    bool moves = *plan == PLAN_CANDIDATE && !heap->pause.roots_lost;
+    *plan = PLAN_OLD;
+    if (moves)
+        bs_condemn(heap, segment, OLDEST);
+    else
+        bs_sweep_later(heap, segment);
+    return moves;
+}
+
+/* Returns whether it stays, and so has references that no card tells of. */
+static bool plan_young(Heap *heap, Segment *segment) {
+    int destination = promoted(heap, segment->generation);
+    if (density(heap, segment) < DENSE_YOUNG && !heap->pause.roots_lost) {
+        bs_condemn(heap, segment, destination);
+        return false;
+    }
+    bs_segment_assign(heap, segment, destination);
+    bs_sweep_later(heap, segment);
+    return true;
+}
+
+/* The marks become the starts. Returns whether the segment has survivors to plan for. */
+static bool adopt_marks(Heap *heap, Segment *segment) {
+    size_t marked = segment->marked;
+    segment->marked = 0;
+    if (segment->kind == SEGMENT_FREE) {
+        bool stale_marks = segment->stale_marks;
+        segment->stale_marks = segment->stale_starts;
+        segment->stale_starts = stale_marks;
+    }
+    if (segment->kind == SEGMENT_FREE || holds_large(segment))
+        return false;
+    SUBTRACT(heap->bytes[bs_segment_space(segment)], segment->live - marked);
+    segment->live = (uint32_t)marked;
+    segment->chained = false;
+    segment->stale_marks = true;
+    if (!marked)
+        bs_segment_free(heap, segment);
+    return marked;
+}
+
+static void update_references(Heap *heap, int generation) {
+    bs_phase_done(heap, BESOM_PHASE_PLAN);
+    bs_move_reachable(heap, OLDEST);
+    bs_weak_update(heap, generation);
+    bs_move_finish(heap);
+    bs_phase_done(heap, BESOM_PHASE_MOVE);
+}
+
+void bs_plan_after_marking(Heap *heap) {
+    bs_large_sweep_marked(heap);
+    uint64_t *marks = heap->marks;
+    heap->marks = heap->starts;
+    heap->starts = marks;
+    for (int space = 0; space < BESOM_SPACES; space++)
+        bs_sweep_reset(heap, (besom_space)space);
+    heap->young[BESOM_GEN0] = heap->young[BESOM_GEN1] = NULL;
+
+    bool old_moves = false;
+    /* Downward, so that the lowest partly used segment is the first to be refilled. */
+    for (size_t index = heap->frontier; index--;) {
+        Segment *segment = &heap->segments[index];
+        if (!adopt_marks(heap, segment))
+            continue;
+        if (segment->generation == OLDEST)
+            old_moves |= plan_old(heap, segment);
+        else if (plan_young(heap, segment))
+            dirty_segment(heap, segment);
+    }
+    if (!is_generational(heap))
+        return;
+    if (old_moves)
+        bs_cards_move(heap, CARDS_MOVING, CARDS_DIRTY);
+    else
+        bs_cards_clear(heap, CARDS_MOVING);
+    update_references(heap, old_moves ? OLDEST : BESOM_GEN1);
+}
+
+/* Condemns the sparsest gen2 segments that there is room to empty. Returns whether room ran out. */
+static bool condemn_sparse(Heap *heap, size_t dense) {
+    size_t room = bs_segments_room(heap, true), needed = 0;
+    for (size_t step = 0; step < dense; step++) {
+        for (Segment **link = &heap->partial[BESOM_GEN2]; *link;) {
+            if (density(heap, *link) != step) {
+                link = &(*link)->next_partial;
+                continue;
+            }
+            /* Not every gap will fit an object. */
+            size_t gaps = heap->reusable_bytes - (heap->segment_bytes - (*link)->live);
+            needed += (*link)->live;
+            if (needed > room + gaps / 4 * 3)
+                return true;
+            bs_condemn(heap, bs_sweep_unqueue(heap, link), OLDEST);
+        }
+    }
+    return false;
+}
+
+static bool is_gen2(const Segment *segment) {
+    return segment->kind == SEGMENT_SMALL && segment->generation == OLDEST;
+}
+
+static void requeue_gen2(Heap *heap) {
+    bs_sweep_reset(heap, BESOM_GEN2);
+    for (size_t index = heap->frontier; index--;)
+        if (is_gen2(&heap->segments[index]))
+            bs_sweep_later(heap, &heap->segments[index]);
+}
+
+/* Nothing recorded the references into what moves now, so all are looked at. */
+static void update_everything(Heap *heap) {
+    for (size_t index = 0; index < heap->frontier; index++) {
+        const Segment *segment = &heap->segments[index];
+        uint8_t plan = *plan_at(heap, segment_start(heap, segment));
+        if (segment->kind != SEGMENT_FREE && plan != PLAN_RAW && plan < PLAN_MOVE_TO_GEN1)
+            dirty_segment(heap, segment);
+    }
+    update_references(heap, OLDEST);
+}
+
+static void compact_gen2(Heap *heap, size_t dense) {
+    for (int round = 0; round < COMPACTION_ROUNDS; round++) {
+        size_t segments = heap->segment_counts[BESOM_GEN2];
+        requeue_gen2(heap);
+        bool more = condemn_sparse(heap, dense);
+        if (!heap->pause.condemned)
+            return;
+        update_everything(heap);
+        if (!more || heap->segment_counts[BESOM_GEN2] >= segments)
+            return;
+    }
+}
+
+static void note_large_pin(Heap *heap, Root *root) {
+    if (!root->slot && in_heap(heap, root->object) && holds_large(segment_of(heap, root->object)))
+        large_of(root->object)->pinned_now = large_of(root->object)->generation == OLDEST;
+}
+
+static void compact_large(Heap *heap) {
+    bs_roots_each(heap, note_large_pin);
+    Large *originals = bs_large_compact(heap);
+    if (!originals)
+        return;
+    update_everything(heap);
+    bs_large_free_moved(heap, originals);
+}
+
+/* Without background cycles no pause is bounded, so gaps are not left to pile up. */
+static bool is_too_sparse(const Heap *heap) {
+    size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
+    size_t tenths = heap->settings.conserve ? 10 - heap->settings.conserve : 7;
+    return heap->pause.record->kind == BESOM_KIND_FULL &&
+           heap->reusable_bytes > larger(gen2_bytes / 10 * tenths, 8 * heap->segment_bytes) &&
+           (heap->settings.conserve || LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF);
+}
+
+void bs_plan_compaction(Heap *heap, uint32_t flags) {
+    if (flags & BESOM_COLLECT_COMPACT)
+        compact_gen2(heap, DENSE_COMPACTED);
+    else if (is_too_sparse(heap))
+        compact_gen2(heap, DENSE_CANDIDATE);
+    if (flags & BESOM_COLLECT_COMPACT_LARGE)
+        compact_large(heap);
+}

@@ -1,0 +1,180 @@
+/* Lazy sweeping, and the free blocks that it makes.
+ *
+ * A segment is swept when an allocator wants its gaps, from its start bits alone: a dead object is
+ * never read, and neighbouring dead objects and old blocks come out as one block. */
+#include "memory.h"
+
+#define SMALLEST_CLASS_SHIFT 4
+#define REFILL_SHARE 16     /* a segment with less than 1/16 free counts as full */
+#define SWEEPS_PER_SPAN 2   /* then a new segment is tried, so that one request stays short */
+#define BLOCKS_TRIED 4      /* in the class that may or may not fit */
+#define SPLIT_REMAINDER 256 /* bytes: a smaller rest goes with the span */
+
+/* The smallest gap worth a block. A context pays a locked refill for each. */
+static size_t smallest_gap(const Heap *heap, besom_space space) {
+    if (space != context_space(heap))
+        return BESOM_MIN_OBJECT_BYTES;
+    return is_generational(heap) ? 512 : 64;
+}
+
+static unsigned class_of(size_t bytes) {
+    return (unsigned)smaller(floor_log2(bytes) - SMALLEST_CLASS_SHIFT, SIZE_CLASSES - 1);
+}
+
+void bs_blocks_add(FreeLists *lists, Span span) {
+    size_t bytes = (size_t)(span.end - span.start);
+    if (bytes < BESOM_MIN_OBJECT_BYTES)
+        return;
+    unsigned class = class_of(bytes);
+    FreeBlock *block = (FreeBlock *)span.start;
+    POISON(span.start - BESOM_HEADER_BYTES, bytes);
+    UNPOISON(block, sizeof *block);
+    *block = (FreeBlock){bytes, lists->heads[class]};
+    lists->heads[class] = block;
+    lists->filled |= 1U << class;
+}
+
+/* The link to a block of the smallest class that fits, or NULL. */
+static FreeBlock **find_block(FreeLists *lists, size_t least, size_t tries) {
+    unsigned class = class_of(least);
+    for (FreeBlock **link = &lists->heads[class]; *link && tries--; link = &(*link)->next)
+        if ((*link)->bytes >= least)
+            return link;
+    uint32_t bigger = lists->filled >> (class + 1);
+    return bigger ? &lists->heads[class + 1 + lowest_bit(bigger)] : NULL;
+}
+
+static Span take_block(FreeLists *lists, FreeBlock **link, size_t most) {
+    FreeBlock *block = *link;
+    Span span = {(char *)block, (char *)block + block->bytes};
+    unsigned class = class_of(block->bytes);
+    *link = block->next;
+    __builtin_prefetch(block->next, 1);
+    if (!lists->heads[class])
+        lists->filled &= ~(1U << class);
+    if (block->bytes >= most + SPLIT_REMAINDER) {
+        bs_blocks_add(lists, (Span){span.start + most, span.end});
+        span.end = span.start + most;
+    }
+    UNPOISON(span.start - BESOM_HEADER_BYTES, (size_t)(span.end - span.start));
+    return span;
+}
+
+static Span whole_segment(const Heap *heap, const Segment *segment) {
+    char *first = segment_start(heap, segment) + BESOM_HEADER_BYTES;
+    return (Span){first, first + heap->segment_bytes};
+}
+
+typedef void GapVisit(Span gap, void *argument);
+
+/* Visits the gaps of `least` bytes or more. A live object is read only if the next one starts far
+ * enough away for such a gap. */
+INLINE void each_gap(Heap *heap, const Segment *segment, size_t least, GapVisit *visit,
+                     void *argument) {
+    Span whole = whole_segment(heap, segment);
+    size_t first = bit_of(whole.start) / WORD_BITS;
+    size_t end = first + bit_of((char *)heap->segment_bytes) / WORD_BITS;
+    char *previous = NULL;
+    for (size_t index = first; index <= end; index++) {
+        /* The bit after the last word stands for the segment's end. */
+        uint64_t word = index < end ? LOAD(heap->starts[index]) : bit_mask(bit_of(whole.end));
+        for (; word; word &= word - 1) {
+            char *next = (char *)object_at(index * WORD_BITS + lowest_bit(word));
+            char *free = whole.start;
+            if (previous)
+                free = (size_t)(next - previous) < BESOM_MIN_OBJECT_BYTES + least
+                           ? next
+                           : previous + size_of((Object *)previous);
+            if ((size_t)(next - free) >= least)
+                visit((Span){free, next}, argument);
+            previous = next;
+        }
+    }
+}
+
+static void add_gap(Span gap, void *lists) {
+    bs_blocks_add(lists, gap);
+}
+
+static void discard_gap(Span gap, void *argument) {
+    Heap *heap = argument;
+    uintptr_t from = round_up((uintptr_t)gap.start, BESOM_PAGE_BYTES);
+    uintptr_t to = round_down((uintptr_t)gap.end - BESOM_HEADER_BYTES, BESOM_PAGE_BYTES);
+    if (from < to)
+        heap->host.discard(heap->host.self, (void *)from, to - from);
+}
+
+void bs_sweep_discard(Heap *heap, Segment *segment) {
+    if (heap->host.discard)
+        each_gap(heap, segment, BESOM_PAGE_BYTES, discard_gap, heap);
+    segment->hollow = false;
+}
+
+void bs_sweep_later(Heap *heap, Segment *segment) {
+    size_t gaps = heap->segment_bytes - segment->live;
+    besom_space space = bs_segment_space(segment);
+    if (gaps < heap->segment_bytes / REFILL_SHARE)
+        return;
+    segment->next_partial = heap->partial[space];
+    heap->partial[space] = segment;
+    heap->partial_count++;
+    heap->reusable_bytes += space == BESOM_GEN2 ? gaps : 0;
+}
+
+Segment *bs_sweep_unqueue(Heap *heap, Segment **link) {
+    Segment *segment = *link;
+    if (!segment)
+        return NULL;
+    *link = segment->next_partial;
+    heap->partial_count--;
+    if (bs_segment_space(segment) == BESOM_GEN2)
+        heap->reusable_bytes -= heap->segment_bytes - segment->live;
+    return segment;
+}
+
+void bs_sweep_reset(Heap *heap, besom_space space) {
+    while (heap->partial[space])
+        bs_sweep_unqueue(heap, &heap->partial[space]);
+    if (space == context_space(heap))
+        heap->nursery = (FreeLists){0};
+    else if (space == BESOM_PINNED)
+        heap->pinned = (FreeLists){0};
+    else if (space == BESOM_GEN1 || space == BESOM_GEN2)
+        for (uint32_t index = 0; index < heap->gang.count; index++)
+            heap->gang.workers[index].to[space - BESOM_GEN1].blocks = (FreeLists){0};
+}
+
+/* Adds the gaps of one more segment to the lists: a partly used one, or a new one. */
+static bool add_segment(Heap *heap, FreeLists *lists, besom_space space, bool fresh,
+                        bool collecting) {
+    if (collecting)
+        lock(heap, &heap->lock);
+    Segment *segment = fresh ? bs_segment_new(heap, space, collecting)
+                             : bs_sweep_unqueue(heap, &heap->partial[space]);
+    if (collecting)
+        unlock(heap, &heap->lock);
+    if (!segment)
+        return false;
+    segment->hollow = false;
+    if (fresh)
+        bs_blocks_add(lists, whole_segment(heap, segment));
+    else
+        each_gap(heap, segment, smallest_gap(heap, space), add_gap, lists);
+    return true;
+}
+
+Span bs_span_new(Heap *heap, FreeLists *lists, besom_space space, size_t least, size_t most,
+                 bool collecting) {
+    FreeBlock **link = find_block(lists, least, BLOCKS_TRIED);
+    for (int sweeps = 0; !link; sweeps++) {
+        bool fresh = sweeps == SWEEPS_PER_SPAN;
+        if (!add_segment(heap, lists, space, fresh, collecting) &&
+            !add_segment(heap, lists, space, !fresh, collecting)) {
+            /* A worker has a cheap way out: it leaves the object where it is. */
+            link = collecting ? NULL : find_block(lists, least, SIZE_MAX);
+            break;
+        }
+        link = find_block(lists, least, BLOCKS_TRIED);
+    }
+    return link ? take_block(lists, link, larger(least, most)) : (Span){NULL, NULL};
+}

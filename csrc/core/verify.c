@@ -1,0 +1,222 @@
+/* The verifier: states each structure's invariants, and changes nothing that it checks. */
+#include "collect.h"
+
+#define CHECK(test, what, where)                                                                   \
+    do {                                                                                           \
+        if (!(test))                                                                               \
+            return fail(check, what, where);                                                       \
+    } while (0)
+
+typedef struct {
+    Heap *heap;
+    uint64_t *objects; /* a bit for each object's start, from the range's; NULL if no memory */
+    const char *fault;
+    const Segment *segment;
+    Object *holder;
+    char *walked_to;
+    size_t bytes[BESOM_SPACES], segment_bytes;
+} Check;
+
+static bool fail(Check *check, const char *what, const void *where) {
+    Heap *heap = check->heap;
+    if (check->fault)
+        return false;
+    Text text = {heap->fault, heap->fault + sizeof heap->fault - 1, false};
+    bs_text_add(&text, what);
+    bs_text_add(&text, " at 0x");
+    bs_text_number(&text, (uintptr_t)where, 16);
+    if (check->holder) {
+        bs_text_add(&text, " in the object 0x");
+        bs_text_number(&text, (uintptr_t)check->holder, 16);
+    }
+    check->fault = heap->fault;
+    return false;
+}
+
+static size_t own_bit(const Check *check, const void *address) {
+    return ((uintptr_t)address - check->heap->barrier.low) / WORD;
+}
+
+/* Runs before the walk reads the object's size. */
+static bool check_object(Object *object, void *argument) {
+    Check *check = argument;
+    Heap *heap = check->heap;
+    uintptr_t type = (uintptr_t)object->type;
+    CHECK(type >= BESOM_PAGE_BYTES && !(type & TYPE_TAG_BITS) && !in_heap(heap, object->type),
+          "a bad type pointer", object);
+    CHECK((uint32_t)*header_of(object) == 0, "the collector's half of a header is not zero",
+          object);
+    CHECK((char *)object >= check->walked_to, "overlapping objects", object);
+    size_t size = size_of(object);
+    check->walked_to = (char *)object + size;
+    if (holds_large(check->segment)) {
+        CHECK(size == large_of(object)->bytes, "a large object's size changed", object);
+        CHECK(check->segment->kind != SEGMENT_RAW ||
+                  !(object->type->flags & BESOM_TYPE_HAS_REFERENCES),
+              "references in an object that was allocated without", object);
+    } else {
+        CHECK(segment_of(heap, check->walked_to - BESOM_HEADER_BYTES - 1) == check->segment,
+              "an object runs past its segment", object);
+        check->segment_bytes += size;
+    }
+    check->bytes[besom_space_of(heap, object)] += size;
+    if (check->objects)
+        bit_set(check->objects, own_bit(check, object));
+    return true;
+}
+
+static bool check_segment(Check *check, const Segment *segment) {
+    Heap *heap = check->heap;
+    const char *start = segment_start(heap, segment);
+    bool in_use = bit_test(heap->in_use, (size_t)(segment - heap->segments));
+    CHECK(in_use == (segment->kind != SEGMENT_FREE), "a segment is both free and in use", start);
+    if (!in_use)
+        return true;
+    CHECK(*plan_at(heap, start) <= PLAN_RAW && !segment->kept, "a segment is still condemned",
+          start);
+    CHECK(generation_at(heap, start) == (is_generational(heap) ? segment->generation : 0),
+          "the barrier has a segment's generation wrong", start);
+    check->segment = segment;
+    check->segment_bytes = 0;
+    if (!bs_segment_walk(heap, segment, check_object, check))
+        return false;
+    CHECK(holds_large(segment) || check->segment_bytes == segment->live,
+          "a segment's objects do not add up to its live bytes", start);
+    return true;
+}
+
+static bool is_object(const Check *check, Object *object) {
+    Heap *heap = check->heap;
+    if (!in_heap(heap, object))
+        return besom_is_frozen(heap, object) || besom_find(heap, object) == object;
+    if (!check->objects)
+        return bs_object_holding(heap, object) == object;
+    return (uintptr_t)object % WORD == 0 && segment_index(heap, object) < heap->frontier &&
+           bit_test(check->objects, own_bit(check, object));
+}
+
+static bool check_reference(Check *check, const void *slot, Object *target) {
+    Heap *heap = check->heap;
+    if (!target)
+        return true;
+    CHECK(is_object(check, target), "a dangling reference", slot);
+    int generation = generation_of(heap, target);
+    if (!in_heap(heap, slot) || generation_of(heap, check->holder) <= generation)
+        return true;
+    CHECK(card_is_set(&heap->cards[CARDS_DIRTY], slot) ||
+              (generation == BESOM_GEN1 && card_is_set(&heap->cards[CARDS_REMEMBERED], slot)),
+          "an old-to-young reference without its card", slot);
+    return true;
+}
+
+static void check_slot(Object **slot, void *check) {
+    check_reference(check, slot, *slot);
+}
+
+/* Always true for a foreign object, which false would free. */
+static bool check_references(Object *object, void *argument) {
+    Check *check = argument;
+    check->holder = object;
+    besom_object_slots(object, check_slot, check);
+    check_reference(check, object, hidden_reference(check->heap, object, type_of(object)));
+    check->holder = NULL;
+    return !check->fault || !in_heap(check->heap, object);
+}
+
+static bool check_handle_target(Check *check, const besom_handle *handle, Object *target) {
+    int generation = generation_of(check->heap, target);
+    CHECK(!target || is_object(check, target), "a dangling handle", handle);
+    CHECK(generation == OLDEST || bs_handle_is_listed(handle, generation),
+          "a handle to a young object is not listed as young", handle);
+    return true;
+}
+
+static bool check_handle(besom_handle *handle, void *check) {
+    return check_handle_target(check, handle, LOAD(handle->target)) &&
+           (besom_handle_type_of(handle) != BESOM_HANDLE_DEPENDENT ||
+            check_handle_target(check, handle, besom_handle_extra(handle)));
+}
+
+static bool check_ready(Object **slot, void *argument) {
+    Check *check = argument;
+    CHECK(is_object(check, *slot), "a dangling entry in the finalization queue", slot);
+    return true;
+}
+
+static bool check_registered(Check *check, int generation) {
+    const Vector *list = &check->heap->finalizers.registered[generation];
+    for (size_t at = 0; at < list->used; at += WORD) {
+        Object *object = *(Object **)(list->data + at);
+        CHECK(is_object(check, object), "a dangling finalizable object", object);
+        CHECK(generation_of(check->heap, object) >= generation,
+              "a finalizable object is listed as older than it is", object);
+    }
+    return true;
+}
+
+static bool check_blocks(Check *check, const FreeLists *lists, besom_space space) {
+    Heap *heap = check->heap;
+    size_t total = 0;
+    for (size_t class = 0; class < SIZE_CLASSES; class ++) {
+        CHECK(!lists->heads[class] == !(lists->filled >> class & 1), "a wrong size class bit",
+              lists);
+        for (const FreeBlock *block = lists->heads[class]; block; block = block->next) {
+            CHECK(besom_space_of(heap, (const Object *)block) == (int)space &&
+                      !holds_large(segment_of(heap, block)),
+                  "a free block in the wrong space", block);
+            total += block->bytes;
+            CHECK(block->bytes >= BESOM_MIN_OBJECT_BYTES && total <= heap->committed_bytes,
+                  "a free list with a cycle or a bad size", block);
+            size_t end = own_bit(check, (const char *)block + block->bytes - BESOM_HEADER_BYTES);
+            CHECK(!check->objects || next_set(check->objects, own_bit(check, block), end) == end,
+                  "a free block holds an object", block);
+        }
+    }
+    return true;
+}
+
+static bool check_free_lists(Check *check) {
+    Heap *heap = check->heap;
+    for (uint32_t index = 0; index < heap->gang.count; index++)
+        if (!check_blocks(check, &heap->gang.workers[index].to[0].blocks, BESOM_GEN1) ||
+            !check_blocks(check, &heap->gang.workers[index].to[1].blocks, BESOM_GEN2))
+            return false;
+    return check_blocks(check, &heap->nursery, context_space(heap)) &&
+           check_blocks(check, &heap->pinned, BESOM_PINNED);
+}
+
+static bool check_heap(Check *check) {
+    Heap *heap = check->heap;
+    for (size_t index = 0; index < heap->frontier; index++)
+        if (!check_segment(check, &heap->segments[index]))
+            return false;
+    for (int space = 0; space < BESOM_SPACES; space++)
+        CHECK(check->bytes[space] == heap->bytes[space],
+              "a space's objects do not add up to its size", &heap->bytes[space]);
+    besom_walk_objects(heap, check_references, check);
+    if (heap->host.walk_foreign)
+        heap->host.walk_foreign(heap->host.self, check_references, check);
+    besom_walk_handles(heap, check_handle, check);
+    besom_walk_finalizers(heap, check_ready, check);
+    for (int generation = 0; generation < GENERATIONS; generation++)
+        check_registered(check, generation);
+    return check_free_lists(check);
+}
+
+const char *bs_verify(Heap *heap) {
+    size_t bytes = round_up(heap->frontier * heap->segment_bytes / WORD_BITS, BESOM_PAGE_BYTES);
+    Check check = {.heap = heap, .objects = bs_pages_new(heap, bytes)};
+    check_heap(&check);
+    if (check.objects)
+        bs_pages_free(heap, check.objects, bytes);
+    return check.fault;
+}
+
+const char *besom_verify(besom_heap *heap) {
+    bool token = bs_enter(heap);
+    bs_world_stop(heap);
+    const char *fault = bs_verify(heap);
+    bs_world_resume(heap);
+    bs_leave(heap, token);
+    return fault;
+}

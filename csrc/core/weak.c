@@ -1,0 +1,50 @@
+/* The order in which handles, finalizers and the host's weak tables meet a trace. */
+#include "collect.h"
+
+static void keep_target(Heap *heap, besom_handle *handle, void *unused) {
+    (void)unused;
+    Object *target = ACQUIRE(handle->target); /* pairs with besom_handle_set */
+    bs_handle_replace(&handle->target, target, heap->pause.tracer->keep(heap, target));
+}
+
+void bs_weak_keep_handles(Heap *heap) {
+    bs_handles_each(heap, heap->pause.generation, HANDLE_BIT(BESOM_HANDLE_STRONG), keep_target,
+                    NULL);
+}
+
+void bs_weak_keep_strong(Heap *heap) {
+    bs_weak_keep_handles(heap);
+    bs_finalizers_keep_ready(heap, heap->pause.tracer, heap->pause.generation);
+}
+
+static void clear_if_dead(Heap *heap, besom_handle *handle, void *unused) {
+    (void)unused;
+    Object *target = LOAD(handle->target);
+    if (target && !heap->pause.tracer->survivor(heap, target))
+        STORE(handle->target, NULL);
+}
+
+void bs_weak_resolve(Heap *heap) {
+    const Tracer *tracer = heap->pause.tracer;
+    int generation = heap->pause.generation;
+    bs_dependents_trace(heap);
+    bs_announce(heap, BESOM_EVENT_TRACED);
+    bs_handles_each(heap, generation, HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT), clear_if_dead, NULL);
+    if (bs_finalizers_sift(heap)) {
+        tracer->drain(heap);
+        bs_dependents_trace(heap);
+    }
+    bs_handles_settle(heap, generation, tracer->survivor);
+    if (tracer != &bs_marker) /* which moves and promotes nothing */
+        bs_finalizers_settle(heap, generation, tracer->survivor);
+    bs_roots_scan_weak(heap);
+}
+
+void bs_weak_update(Heap *heap, int generation) {
+    const Tracer *tracer = heap->pause.tracer;
+    bs_handles_settle(heap, generation, tracer->keep);
+    bs_finalizers_keep_ready(heap, tracer, generation);
+    bs_finalizers_settle(heap, generation, tracer->keep);
+    tracer->drain(heap);
+    bs_roots_scan_weak(heap);
+}
