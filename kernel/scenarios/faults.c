@@ -1,0 +1,68 @@
+/* Scenarios that go wrong on purpose, to show how each kind of failure is reported. */
+#include "malloc.h"
+#include "support.h"
+
+static void write_through_null(void) {
+    __asm__ volatile("movq $1, 8" : : : "memory");
+}
+
+static void overflow_the_stack(void) {
+    __asm__ volatile("1: call 1b" : : : "memory");
+}
+
+static void divide_by_zero(void) {
+    __asm__ volatile("xor %%ecx, %%ecx; div %%ecx" : : : "eax", "ecx", "edx");
+}
+
+static void run_an_invalid_opcode(void) {
+    __builtin_trap();
+}
+
+static void use_a_wild_stack(void) {
+    __asm__ volatile("movabs $0x8000000000000000, %%rsp; push %%rax" : : : "memory");
+}
+
+static void free_twice(void) {
+    void *volatile block = malloc(1);
+    free(block);
+    free(block); /* NOLINT(clang-analyzer-unix.Malloc) */
+}
+
+static void store_without_the_barrier(void) {
+    struct node *old = new_node(0);
+    set_roots(&old, 1);
+    collect_all();
+    collect_all();
+    old->left = new_node(0);
+    gc_collect(BESOM_GEN0, 0);
+}
+
+static void block_for_ever(void) {
+    interrupts_off();
+    thread_block(NULL);
+}
+
+static void sleep_for_ever(void) {
+    for (;;)
+        thread_sleep(1);
+}
+
+static void fail_a_check(void) {
+    CHECK(heap_stats().heap_bytes > 0);
+}
+
+const struct scenario fault_scenarios[] = {
+    {.name = "fault_null", .run = write_through_null, .on_request = true},
+    {.name = "fault_stack_overflow", .run = overflow_the_stack, .on_request = true},
+    {.name = "fault_divide", .run = divide_by_zero, .on_request = true},
+    {.name = "fault_opcode", .run = run_an_invalid_opcode, .on_request = true},
+    {.name = "fault_wild_stack", .run = use_a_wild_stack, .on_request = true},
+    {.name = "fault_double_free", .run = free_twice, .on_request = true},
+    {.name = "fault_no_barrier",
+     .run = store_without_the_barrier,
+     .heap = EXACT_HEAP,
+     .on_request = true},
+    {.name = "fault_deadlock", .run = block_for_ever, .on_request = true},
+    {.name = "fault_endless", .run = sleep_for_ever, .on_request = true},
+    {.name = "fault_check", .run = fail_a_check, .on_request = true},
+    {0}};

@@ -1,0 +1,74 @@
+/* The timer (the PIT, through the PIC) and the clock (the HPET). */
+#include "interrupts.h"
+#include "serial.h"
+
+enum {
+    PIC_COMMAND = 0x20,
+    PIC_DATA = 0x21,
+    SECOND_PIC_DATA = 0xA1,
+    PIC_INITIALISE = 0x11,
+    PIC_CASCADE_LINE = 0x04,
+    PIC_8086_MODE = 0x01,
+    PIC_END_OF_INTERRUPT = 0x20,
+    PIC_ALL_LINES = 0xFF,
+    PIC_TIMER_LINE = 0x01,
+    PIT_COUNTER = 0x40,
+    PIT_COMMAND = 0x43,
+    PIT_PERIODIC = 0x34,
+    PIT_LEAST_PERIOD = 900, /* in units of 0.838 microseconds */
+    PIT_PERIOD_SPREAD = 601,
+    HPET_CAPABILITIES = 0, /* register numbers, in words */
+    HPET_CONFIGURATION = 2,
+    HPET_COUNTER = 30,
+    HPET_MAX_PERIOD_FS = 100000000,
+    FS_PER_NS = 1000000
+};
+
+#define HPET ((volatile uint64_t *)0xFED00000)
+
+void (*volatile timer_hook)(void);
+static volatile uint64_t ticks;
+static uint64_t clock_period_fs;
+
+static void start_clock(void) {
+    clock_period_fs = HPET[HPET_CAPABILITIES] >> 32;
+    if (!clock_period_fs || clock_period_fs > HPET_MAX_PERIOD_FS)
+        panic("this machine has no HPET, which the kernel needs for its clock");
+    HPET[HPET_CONFIGURATION] = 1;
+}
+
+void timer_start(uint64_t seed) {
+    start_clock();
+    port_write(PIC_COMMAND, PIC_INITIALISE);
+    port_write(PIC_DATA, TIMER_VECTOR);
+    port_write(PIC_DATA, PIC_CASCADE_LINE);
+    port_write(PIC_DATA, PIC_8086_MODE);
+    port_write(PIC_DATA, PIC_ALL_LINES & ~PIC_TIMER_LINE);
+    port_write(SECOND_PIC_DATA, PIC_ALL_LINES);
+
+    uint64_t period = PIT_LEAST_PERIOD + seed % PIT_PERIOD_SPREAD;
+    port_write(PIT_COMMAND, PIT_PERIODIC);
+    port_write(PIT_COUNTER, (uint8_t)period);
+    port_write(PIT_COUNTER, (uint8_t)(period >> 8));
+}
+
+uint64_t timer_ticks(void) {
+    return ticks;
+}
+
+bool timer_is_pending(void) {
+    return port_read(PIC_COMMAND) & PIC_TIMER_LINE;
+}
+
+void timer_interrupt(void) {
+    ticks++;
+    void (*hook)(void) = timer_hook;
+    if (hook)
+        hook();
+    port_write(PIC_COMMAND, PIC_END_OF_INTERRUPT);
+}
+
+uint64_t clock_ns(void) {
+    uint64_t count = HPET[HPET_COUNTER];
+    return count / FS_PER_NS * clock_period_fs + count % FS_PER_NS * clock_period_fs / FS_PER_NS;
+}

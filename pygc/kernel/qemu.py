@@ -1,0 +1,85 @@
+"""Runs a kernel image in QEMU, under software emulation."""
+
+import codecs
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pygc import paths
+from pygc.kernel.log import KernelError, KernelRun, parse
+
+QEMU = "qemu-system-x86_64"
+MODES = ("generational", "marksweep")
+# What isa-debug-exit makes of the kernel's two exit codes.
+STATUS_PASSED, STATUS_FAILED = 33, 35
+POLL_SECONDS = 0.02
+MAX_LOG_BYTES = 256 << 20
+MACHINE = ("-accel", "tcg", "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot",
+           "-serial", "stdio", "-device", "isa-debug-exit,iobase=0xf4,iosize=4")
+
+
+def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
+         only: str | None = None, words: Sequence[str] = (), timeout: float = 120.0,
+         image: Path | None = None, module: bytes | None = None,
+         on_line: Callable[[str], None] | None = None) -> KernelRun:
+    """Boots the kernel and returns what it logged, failed scenarios included.
+
+    `words` go at the end of its command line, `module` is its boot module, and `on_line` gets
+    each line of the log as it comes. A panic, a timeout or a broken log raises KernelError.
+    """
+    qemu = shutil.which(QEMU)
+    if qemu is None:
+        raise KernelError(f"{QEMU} is not on PATH: install QEMU (Debian: qemu-system-x86)")
+    if only is not None and only.split() != [only]:
+        raise KernelError(f"no scenario is called {only!r}")
+    line = [f"mode={mode}", f"seed={seed}", *([f"only={only}"] if only else []), *words]
+    command = [qemu, *MACHINE, "-m", f"{memory_mib}M", "-append", " ".join(line),
+               "-kernel", str(image or paths.artifact("kernel.elf"))]
+    with tempfile.TemporaryDirectory(prefix="besom-kernel-") as directory:
+        scratch = Path(directory)
+        if module is not None:
+            (scratch / "module").write_bytes(module)
+            command += ["-initrd", str(scratch / "module")]
+        status, log = _run(command, scratch, timeout, on_line or (lambda line: None))
+        complaint = (scratch / "stderr").read_text(errors="replace").strip()
+
+    if complaint and status not in (STATUS_PASSED, STATUS_FAILED):
+        raise KernelError(f"QEMU failed: {complaint}", log)
+    run = parse(log)
+    if status != (STATUS_PASSED if run.passed else STATUS_FAILED):
+        raise KernelError(f"QEMU's exit status, {status}, contradicts the kernel's log", log)
+    return run
+
+
+def _run(command: list[str], scratch: Path, timeout: float,
+         on_line: Callable[[str], None]) -> tuple[int, str]:
+    """QEMU writes the log a byte at a time: a file takes that faster than a pipe does."""
+    decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
+    lines: list[str] = []
+    rest = ""
+    deadline = time.monotonic() + timeout
+    with (open(scratch / "serial", "wb") as serial, open(scratch / "serial", "rb") as reader,
+          open(scratch / "stderr", "wb") as stderr,
+          subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=serial,
+                           stderr=stderr) as process):
+        try:
+            while True:
+                status = process.poll()
+                *fresh, rest = (rest + decoder.decode(reader.read())).split("\n")
+                lines += fresh
+                for line in fresh:
+                    on_line(line)
+                if status is not None:
+                    return status, "\n".join([*lines, rest])
+                if time.monotonic() > deadline:
+                    raise KernelError(f"the kernel did not finish in {timeout:g} seconds",
+                                      "\n".join([*lines, rest]))
+                if reader.tell() > MAX_LOG_BYTES:
+                    raise KernelError(f"the kernel's log passed {MAX_LOG_BYTES >> 20} MiB",
+                                      "\n".join([*lines, rest]))
+                time.sleep(POLL_SECONDS)
+        finally:
+            process.kill()
