@@ -39,7 +39,8 @@ class Mirror:
     def new(self, rng, kind, length=None, *, loader=None, segment=None, **where):
         self.model.roots["loader"] = loader
         maker = self.heap if segment is None else segment
-        made = self.observe(lambda: maker.new(kind, length, **where))
+        before = len(self.heap.collections)
+        made = self.observe(lambda: maker.new(kind, length, **where), checks=False)
         del self.model.roots["loader"]
         assert made not in self.names, "a new object has the address of one that is not dead"
         self._check_blank(made)
@@ -50,6 +51,8 @@ class Mirror:
         self._scribble(rng, made)
         self.images[name] = bytearray(made.image())
         self.places[name] = (made.address, made.space, made.young)
+        if len(self.heap.collections) > before:
+            self.check()
         return name
 
     @staticmethod
@@ -131,21 +134,25 @@ class Mirror:
 
     # Checks
 
-    def observe(self, action, large_may_move=False):
+    def observe(self, action, large_may_move=False, checks=True):
         """Runs something that may collect, and holds what it did against the model."""
         before = len(self.heap.collections)
-        in_cycle = self.heap.stats().cycle_running
         result = action()
-        records = [each for each in self.heap.collections[before:] if each.kind is not Kind.SLICE]
+        pauses = self.heap.collections[before:]
+        records = [each for each in pauses if each.kind is not Kind.SLICE]
         if records:
             outcome = self._read_outcome()
             self.model.check_safe(outcome)
-            if len(records) == 1 and not in_cycle:
+            if len(pauses) == 1:
                 self._check_exact(records[0], outcome)
             self._check_freed(records, outcome)
             self._check_pins(outcome, large_may_move)
             self._accept(outcome)
-            self.check()
+        if pauses:  # a slice promotes, too
+            self.places = {name: (made.address, made.space, made.young)
+                           for name, made in self.real.items()}
+            if checks:
+                self.check()
         return result
 
     def _read_outcome(self):
@@ -199,7 +206,6 @@ class Mirror:
         for name in outcome.freed:
             self.forget(name)
         for name, made in self.real.items():
-            self.places[name] = (made.address, made.space, made.young)
             twin = self.model.objects[name]
             if twin.suppressed and not made.suppressed:
                 # It was found dead and its registration dropped, but a finalizer's object kept it.

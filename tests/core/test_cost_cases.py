@@ -28,14 +28,15 @@ def test_n1_a_young_collection_follows_the_stores_and_not_the_array(make_heap):
             array = keep(heap, REFERENCES, length)
             age(heap)
             indexes = random.Random(1).sample(range(length), stores)
-            record = heap.collect(0) if populate(heap, array, indexes=indexes) else None
+            populate(heap, array, indexes=indexes)
+            record = heap.collect(0)
             assert all(array[index].space is Space.GEN1 for index in indexes)
             return record.cards_visited, work(record)
 
     cards, small = cost(500_000, FEW)
     assert 0 < cards <= 2 * FEW
-    assert cost(50_000_000, FEW)[1] <= 1.2 * small
-    assert cost(50_000_000, 10 * FEW)[1] >= 5 * small
+    assert cost(10_000_000, FEW)[1] <= 1.2 * small
+    assert cost(10_000_000, 10 * FEW)[1] >= 5 * small
 
 
 def test_a_card_is_not_visited_again_once_its_targets_are_old(moving):

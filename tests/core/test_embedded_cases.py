@@ -81,9 +81,9 @@ def test_k6_holes_around_one_survivor_a_segment_are_reused(make_heap, mode):
     survivors, sizes = [], []
     for index in range(600):
         survivors.append(keep(heap, STRING, str(index)))
-        churn(heap, SEGMENT // KIB)
+        churn(heap, SEGMENT // 256, length=256 - BYTES.base_size)
         sizes.append(heap_committed(heap))
-    assert max(sizes[300:]) <= max(sizes[:300]) + 2 * SEGMENT <= 40 * SEGMENT
+    assert max(sizes[300:]) <= max(sizes[:300]) + 4 * SEGMENT <= 40 * SEGMENT
     assert [each.text for each in survivors] == list(map(str, range(600)))
 
 

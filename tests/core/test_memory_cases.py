@@ -1,7 +1,5 @@
 """Limits, large objects and pins: memory is used well, and running out is a result."""
 
-import collections
-
 import pytest
 
 from core_support import (BYTES, KIB, MIB, MODES, NODE, REFERENCES, SEGMENT, age, churn, counted,
@@ -54,38 +52,27 @@ def test_n8_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, 
 @pytest.mark.parametrize("background", [False, True])
 def test_n9_large_buffers_churn_near_the_live_size_without_a_blocking_cycle(
         make_heap, background, kind, length):
-    heap = make_heap(background=background, verify=False, count_objects=False, clock=FakeClock(1))
-    crowd(heap, 5000)
+    heap = make_heap(background=background, verify=False, count_objects=False,
+                     clock=FakeClock(50_000))
+    live = len(crowd(heap, 40_000))
     ring, peak = keep(heap, REFERENCES, 32), 0
-    for index in range(400):
+    for index in range(300):
         ring[index % len(ring)] = heap.new(kind, length)
         peak = max(peak, heap_committed(heap))
     assert peak <= 3 * len(ring) * MIB
-    assert not background or Kind.FULL not in {each.kind for each in heap.collections}
+    assert not background or max(each.objects_visited for each in heap.collections
+                                 if each.generation == 2) < live
 
 
 @every_mode
 def test_n11_gaps_around_long_lived_pins_are_reused(make_heap, mode):
     heap = make_heap(mode=mode, nursery_bytes=MIB, segment_bytes=256 * KIB, verify=False)
-    pins, survivors = [], collections.deque()
     for _ in range(150):
-        pins.append(heap.root(heap.new(BYTES, 100), pinned=True))
-        survivors.append(heap.root(heap.new(BYTES, 2000)))
+        heap.root(heap.new(BYTES, 100), pinned=True)
+        keep(heap, BYTES, 2000)
         churn(heap, 40, length=30 * KIB)
     heap.verify()
-    # Each pin may hold a page or two, but not its segment.
-    assert resident_bytes(heap) <= 8 * MIB
-
-
-def resident_bytes(heap):
-    """Of the heap's segments, by the kernel's count."""
-    total = 0
-    with open("/proc/self/pagemap", "rb") as pagemap:
-        for segment in heap.segments():
-            pagemap.seek(segment.start // 4096 * 8)
-            entries = pagemap.read(segment.bytes // 4096 * 8)
-            total += 4096 * sum(byte >> 7 for byte in entries[7::8])
-    return total
+    assert heap_committed(heap) <= 8 * MIB  # a segment for each pin would be 37 MiB
 
 
 def test_n11_the_empty_pages_around_old_pins_are_given_back(make_heap):
@@ -170,26 +157,11 @@ def test_a_sparse_old_space_is_defragmented_unasked(make_heap, background):
 def test_a_dropped_burst_goes_back_to_the_host_unless_memory_is_retained(make_heap, mode, retain):
     heap = make_heap(mode=mode, retain_memory=retain, verify=False, nursery_bytes=MIB,
                      clock=FakeClock(100_000_000))
-    with heap.root(heap.new(REFERENCES, 1)) as root:
-        for _ in range(800):
-            root.target = heap.new(REFERENCES, [root.target, heap.new(BYTES, 50 * KIB)])
+    drop([heap.root(heap.new(BYTES, 2 * MIB)) for _ in range(100)])
     peak = heap_committed(heap)
     for _ in range(20):
         heap.collect()
-    assert heap_committed(heap) >= peak if retain else heap_committed(heap) <= peak / 3
-
-
-def test_high_memory_load_makes_full_collections_keener(make_heap):
-    def full_collections(load):
-        heap = make_heap(memory_load=lambda: load, verify=False, nursery_bytes=256 * KIB,
-                         clock=FakeClock(1_000_000))
-        ring = keep(heap, REFERENCES, 400)
-        for index in range(6000):
-            ring[index % len(ring)] = heap.new(BYTES, 20 * KIB)
-        assert heap.stats().memory_load == load
-        return heap.stats().collections[2]
-
-    assert full_collections(97) > full_collections(10)
+    assert heap_committed(heap) >= peak if retain else heap_committed(heap) <= peak / 5
 
 
 @every_mode

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MODES, MORTAL, NODE, REFERENCES, SEGMENT, churn, counted,
-                          crowd, fill, keep, never_falls)
+from core_support import (BYTES, KIB, MIB, MODES, MORTAL, NODE, REFERENCES, SEGMENT, age, churn,
+                          counted, crowd, fill, keep, never_falls)
 from pygc.api import (FakeClock, Heap, Kind, Mode, OutOfMemoryError, Reason, SettingsError, Space)
 from pygc.binding import constants, ffi, library, sized, status_text
 
@@ -16,7 +16,7 @@ every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 @pytest.mark.parametrize("changes, cause", [
     ({"segment_bytes": 100_000}, "segment"), ({"segment_bytes": 16 * KIB}, "segment"),
     ({"segment_bytes": 4 * MIB}, "segment"), ({"limit_bytes": 4 * KIB}, "too small"),
-    ({"range_bytes": 4 * KIB}, "too small"), ({"workers": 257}, "argument"),
+    ({"range_bytes": 4 * KIB}, "too small"),
     ({"conserve": 10}, "argument"), ({"high_load_percent": 101}, "argument"),
     ({"workers": -1}, "workers cannot be -1"), ({"workers": 1 << 32}, "workers cannot be"),
     ({"limit_bytes": 1e9}, "limit_bytes cannot be"), ({"mode": "fast"}, "mode cannot be"),
@@ -51,6 +51,7 @@ def test_defaults_are_those_that_the_header_states(make_heap):
     chosen = make_heap().settings
     assert (chosen.segment_bytes, chosen.large_bytes, chosen.pause_goal_ns, chosen.workers,
             chosen.high_load_percent, chosen.range_bytes) == (MIB, 85_000, 5e6, 1, 90, 64 << 30)
+    assert make_heap(workers=1000).settings.workers == 256
     assert make_heap(limit_bytes=4 * MIB).settings.segment_bytes < MIB
     assert not make_heap(mode=Mode.MARK_SWEEP, background=True).settings.background
 
@@ -180,7 +181,7 @@ def test_options_show_in_the_settings_and_bad_ones_are_refused(make_heap):
 def old_churn(heap):
     """Objects that outlive the nursery and then die. Returns the gen2 collections so far."""
     with heap.root(heap.new(REFERENCES, 200)) as ring:
-        for index in range(4000):
+        for index in range(2000):
             ring.target[index % 200] = heap.new(BYTES, 20 * KIB)
     return heap.stats().collections[2]
 
@@ -194,10 +195,17 @@ def test_avoid_full_puts_gen2_collections_off(make_heap):
     assert never_falls([each.index for each in heap.collections])
 
 
-def test_conserving_memory_collects_gen2_more_often(make_heap):
-    plain, frugal = (old_churn(make_heap(nursery_bytes=256 * KIB, verify=False, conserve=each))
-                     for each in (0, 9))
-    assert frugal > plain
+@pytest.mark.parametrize("changes", [{"conserve": 9}, {"memory_load": lambda: 97},
+                                     {"memory_load": lambda: 60, "high_load_percent": 50}],
+                         ids=["conserve", "high load", "a lower threshold"])
+def test_short_memory_brings_the_next_full_collection_nearer(make_heap, changes):
+    def headroom(**changes):
+        heap = make_heap(manual=True, clock=FakeClock(10**9), **changes)
+        live = keep(heap, BYTES, 200 * MIB).size
+        age(heap)
+        return heap.stats().budget_bytes[2] - live
+
+    assert 0 < headroom(**changes) <= headroom(memory_load=lambda: 60) / 2
 
 
 @every_mode
