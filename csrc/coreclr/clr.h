@@ -87,7 +87,7 @@ bool clr_configure(void);
 
 /* limits.c */
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine);
-uint64_t clr_range_bytes(const clr_limits *limits);
+uint64_t clr_range_bytes(const clr_limits *limits, const besom_posix_machine *machine);
 uint32_t clr_memory_load(void *self);
 
 /* world.c */
@@ -98,6 +98,7 @@ bool clr_block(void);
 void clr_unblock(bool token);
 
 /* events.c */
+void clr_close_collection(void); /* as the pause ends */
 void clr_event(void *self, besom_event event, const besom_collection *collection);
 
 /* objects.c: while an observer is on, it hears of each allocation that reaches the collector. */
@@ -119,11 +120,12 @@ void clr_notify_collecting(const besom_collection *collection);
 void clr_notify_collected(const besom_collection *collection);
 
 /* statistics.c */
-void clr_count_collection(const besom_collection *collection);
 void clr_record_collection(const besom_collection *collection, const besom_stats *stats);
 void clr_record_slice(const besom_collection *slice);
 
 /* trace.c */
+bool clr_is_tracing(void);
+void clr_trace_segments(void); /* with the world stopped */
 int clr_trace_reason(const besom_collection *collection);
 void clr_trace_start(const besom_collection *collection);
 void clr_trace_end(const besom_collection *collection, const besom_stats *stats);

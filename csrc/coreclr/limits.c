@@ -6,8 +6,7 @@
 #define CONTAINER_PERCENT 75
 #define LEAST_CONTAINER_LIMIT_BYTES (20 * MIB)
 #define LEAST_RANGE_BYTES (64 * KIB * MIB)
-#define RANGE_PER_PHYSICAL_BYTE 2
-#define RANGE_PER_LIMIT_BYTE 4
+#define RANGE_PER_HEAP_BYTE 2
 /* Under `ulimit -v`, the runtime needs the rest for code, stacks and malloc's arenas. */
 #define ADDRESS_SPACE_SHARE 4
 
@@ -86,16 +85,15 @@ bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *mach
     return true;
 }
 
-uint64_t clr_range_bytes(const clr_limits *limits) {
-    uint64_t bytes = limits->hard_bytes * RANGE_PER_LIMIT_BYTE;
-    if (!bytes) {
-        bytes = limits->physical_bytes * RANGE_PER_PHYSICAL_BYTE;
-        bytes = bytes > LEAST_RANGE_BYTES ? bytes : LEAST_RANGE_BYTES;
-    }
+/* Not by the limit alone, which a resized container can raise at any time. */
+uint64_t clr_range_bytes(const clr_limits *limits, const besom_posix_machine *machine) {
+    uint64_t most = machine->physical_bytes;
+    uint64_t bytes = RANGE_PER_HEAP_BYTE * (limits->hard_bytes > most ? limits->hard_bytes : most);
+    bytes = bytes > LEAST_RANGE_BYTES ? bytes : LEAST_RANGE_BYTES;
     struct rlimit space;
     if (!getrlimit(RLIMIT_AS, &space) && bytes > space.rlim_cur / ADDRESS_SPACE_SHARE)
         bytes = space.rlim_cur / ADDRESS_SPACE_SHARE;
-    return align_up(bytes < MAX_BYTES ? bytes : MAX_BYTES, 2 * MIB);
+    return bytes;
 }
 
 uint32_t clr_memory_load(void *self) {

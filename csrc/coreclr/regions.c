@@ -1,9 +1,6 @@
 /* No-GC regions and their callback. */
 #include "clr.h"
 
-/* Programs count their objects' payloads; as on the stock collector, 5% more is set aside. */
-#define SLACK_DIVISOR 20
-
 enum { STARTED, START_NO_MEMORY, START_TOO_LARGE, START_IN_PROGRESS };
 enum { ENDED, END_NOT_IN_PROGRESS, END_INDUCED, END_EXCEEDED };
 enum { CALLBACK_SET, CALLBACK_NO_REGION, CALLBACK_OVER_BUDGET, CALLBACK_ALREADY_SET };
@@ -81,8 +78,7 @@ static int start_no_gc_region(void *self, uint64_t bytes, bool large_known, uint
     if (!fits)
         return START_TOO_LARGE;
 
-    bool held =
-        besom_hold(clr.heap, bytes + bytes / SLACK_DIVISOR, !forbid_full_collection) == BESOM_OK;
+    bool held = besom_hold(clr.heap, bytes, !forbid_full_collection) == BESOM_OK;
     besom_stats stats = clr_stats();
     pthread_mutex_lock(&lock);
     /* Another thread may have used it up, or collected, while this one was coming back. */

@@ -98,7 +98,7 @@ bool clr_configure(void) {
     settings->cache_bytes = machine.cache_bytes;
     settings->limit_bytes = clr.limits.hard_bytes;
     if (!settings->range_bytes)
-        settings->range_bytes = clr_range_bytes(&clr.limits);
+        settings->range_bytes = clr_range_bytes(&clr.limits, &machine);
 
     char message[BESOM_POSIX_MESSAGE_BYTES];
     if (besom_posix_read_settings(settings, message, sizeof message) != BESOM_OK) {

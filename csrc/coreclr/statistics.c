@@ -24,7 +24,7 @@ static uint64_t slices_ns, paused_ns, last_end_ns;
 static uint64_t last_start_ns[GENERATIONS], last_pause_ns[GENERATIONS];
 static int last_percent_paused;
 
-void clr_count_collection(const besom_collection *collection) {
+static void count(const besom_collection *collection) {
     for (int generation = 0; generation <= collection->generation; generation++)
         __atomic_store_n(&counts[generation], counts[generation] + 1, __ATOMIC_RELAXED);
     if (collection->kind == BESOM_KIND_BACKGROUND)
@@ -39,6 +39,7 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
     record_kind kind = collection->kind == BESOM_KIND_BACKGROUND     ? KIND_BACKGROUND
                        : collection->generation == OLDEST_GENERATION ? KIND_FULL
                                                                      : KIND_YOUNG;
+    count(collection);
     uint64_t end_ns = collection->start_ns + collection->pause_ns;
     pthread_mutex_lock(&lock);
     paused_ns += collection->pause_ns;

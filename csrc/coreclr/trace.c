@@ -2,6 +2,7 @@
  * each suspension and restart. */
 #include "clr.h"
 
+#define NS_PER_US 1000
 #define TICK_BYTES (100 * KIB) /* between allocation ticks, as tools expect */
 
 enum { KEYWORD_GC = 0x1, KEYWORD_SURVIVAL = 0x400000 };
@@ -31,6 +32,10 @@ static void control_events(void *self, uint32_t wanted, int level) {
 
 static bool is_on(uint32_t keyword) {
     return __atomic_load_n(&keywords, __ATOMIC_RELAXED) & keyword;
+}
+
+bool clr_is_tracing(void) {
+    return is_on(KEYWORD_GC);
 }
 
 int clr_trace_reason(const besom_collection *collection) {
@@ -97,24 +102,43 @@ static void describe_spaces(const besom_collection *collection, const besom_stat
     }
 }
 
+/* The stock collector's phases. A reader expects as many as that kind of collection has there. */
+enum { TIME_MARK = 1, TIME_WEAK = 2, TIME_PLAN = 5, TIME_SWEEP = 6, TIME_COMPACT = 7, TIMES };
+
+static uint32_t describe_times(const besom_collection *collection, uint32_t microseconds[TIMES]) {
+    const uint64_t *phase = collection->phase_ns;
+    uint64_t ns[TIMES] = {[TIME_MARK] = phase[BESOM_PHASE_ROOTS] + phase[BESOM_PHASE_MARK],
+                          [TIME_WEAK] = phase[BESOM_PHASE_WEAK],
+                          [TIME_PLAN] = phase[BESOM_PHASE_PLAN]};
+    int last = collection->moved ? TIME_COMPACT : TIME_SWEEP;
+    ns[last] = phase[BESOM_PHASE_MOVE] + phase[BESOM_PHASE_SWEEP];
+    for (int time = 0; time < TIMES; time++)
+        microseconds[time] = (uint32_t)(ns[time] / NS_PER_US);
+    return (uint32_t)last + 1;
+}
+
 static void fire_histories(const besom_collection *collection, const besom_stats *stats,
                            space_history spaces[BESOM_SPACES]) {
     uint32_t mechanisms = MECHANISM_PROMOTION | (collection->moved ? MECHANISM_COMPACTION : 0) |
                           (collection->kind == BESOM_KIND_BACKGROUND ? MECHANISM_CONCURRENT : 0);
-    uint32_t no_times = 0;
+    uint32_t times[TIMES];
+    uint32_t count = describe_times(collection, times);
     FIRE(global_history, stats->budget_bytes[BESOM_GEN0], 1, (uint32_t)collection->generation, 0,
          (uint32_t)clr_trace_reason(collection), mechanisms, (uint32_t)clr_latency_mode(),
-         stats->memory_load, 0, 0, 0, sizeof no_times, &no_times);
+         stats->memory_load, 0, 0, count, sizeof *times, times);
     FIRE(heap_history, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BESOM_SPACES, sizeof *spaces, spaces);
 }
 
-void clr_trace_end(const besom_collection *collection, const besom_stats *stats) {
+void clr_trace_segments(void) {
     if (is_on(KEYWORD_SURVIVAL))
         clr_walk_ranges(fire_range, NULL);
+    if (is_on(KEYWORD_GC) && __atomic_exchange_n(&segments_wanted, false, __ATOMIC_RELAXED))
+        clr_walk_ranges(fire_segment, NULL);
+}
+
+void clr_trace_end(const besom_collection *collection, const besom_stats *stats) {
     if (!is_on(KEYWORD_GC))
         return;
-    if (__atomic_exchange_n(&segments_wanted, false, __ATOMIC_RELAXED))
-        clr_walk_ranges(fire_segment, NULL);
     space_history spaces[BESOM_SPACES];
     describe_spaces(collection, stats, spaces);
     fire_histories(collection, stats, spaces);

@@ -1,0 +1,132 @@
+"""The real diagnostic tools on a running program. The long form runs the same checks on stock."""
+
+import csv
+import json
+import re
+import signal
+
+import pytest
+from clr_subject import HERE, MB, capture, command, environment, running, succeed, tool, use
+
+from pygc import dotnet
+
+pytestmark = pytest.mark.dotnet
+
+HELD = 1234
+HEAP_MB = 100
+# The runtime's own memory and its images, in a dump.
+DUMP_OVERHEAD_BYTES = 250 * MB
+ALLOCATION, INDUCED = 0, 1
+SETTINGS = {"GCgen0size": 8 * MB}
+
+
+@pytest.fixture(params=["besom", pytest.param("stock", marks=pytest.mark.long)])
+def besom(request):
+    return request.param == "besom"
+
+
+@pytest.fixture
+def subject(besom):
+    with running(SETTINGS, besom) as started:
+        yield started
+
+
+def read_trace(path):
+    libraries = [tool("dotnet-trace").with_name(f"Microsoft.Diagnostics.{name}.dll")
+                 for name in ("Tracing.TraceEvent", "FastSerialization")]
+    reader = dotnet.compile_program("TraceReader", [HERE / "TraceReader.cs"], references=libraries)
+    output = succeed(dotnet.command(reader, path), dotnet.stock_environment())
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def test_a_gcdump_shows_exactly_the_instances_that_the_program_holds(subject, tmp_path):
+    subject(f"hold {HELD}")
+    subject("churn 20")
+    use("dotnet-gcdump", "collect", "-p", subject.pid, "-o", tmp_path / "heap.gcdump")
+    report = use("dotnet-gcdump", "report", tmp_path / "heap.gcdump")
+    counts = {name: int(count.replace(",", ""))
+              for count, name in re.findall(r"^ +[\d,]+ +([\d,]+) +(\S+)", report, re.MULTILINE)}
+    assert [counts.get(name) for name in ("Held", "Attached", "Handled", "Dropped")] == [
+        HELD, HELD, HELD, None]
+    assert not [name for name in counts if name.startswith(("UNDEFINED", "UNKNOWN"))]
+
+
+def test_a_trace_has_each_collection_with_its_generation_reason_and_pause(besom, tmp_path):
+    trace = tmp_path / "gc.nettrace"
+    # Started by the tool, the program is traced from its first collection.
+    output = succeed(
+        dotnet.command(tool("dotnet-trace"), "collect", "--profile", "gc-collect", "-o", trace,
+                       "--show-child-io", "--", *command(
+                           "settings", "collect 0", "collect 1", "churn 50", f"fill {HEAP_MB}",
+                           "background", "churn 20", "collect 2", "totals")),
+        environment(besom, SETTINGS), input="")
+    assert ("BesomVersion" in output) == besom
+    *counts, paused = json.loads(re.findall(r"^\[.*\]$", output, re.MULTILINE)[-1])
+    collections = [each for each in read_trace(trace) if each["index"] <= counts[0]]
+    assert sorted(each["index"] for each in collections) == list(range(1, counts[0] + 1))
+    assert [sum(each["generation"] >= generation for each in collections)
+            for generation in range(3)] == counts
+    assert all(each["complete"] and each["pause_ms"] > 0 for each in collections)
+    assert [(each["generation"], each["reason"]) for each in collections[:3]] == [
+        (0, "Induced"), (1, "Induced"), (0, "AllocSmall")]
+    assert (2, "AllocSmall") in {(each["generation"], each["reason"]) for each in collections}
+    assert "BackgroundGC" in {each["type"] for each in collections}
+    assert 0 < collections[-1]["phases_us"] <= 1000 * collections[-1]["pause_ms"]
+    assert HEAP_MB <= collections[-1]["after_mb"] <= collections[-1]["before_mb"]
+    # Both measure the same pauses; the trace adds the restarts.
+    assert sum(each["pause_ms"] for each in collections) >= paused / 2
+
+
+def test_an_event_listener_hears_each_collection_and_the_allocation(subject):
+    first = subject("listen")[0] + 1
+    subject("churn 50")
+    last = subject("collect 2")[0]
+    starts = [start for start in subject("heard") if first <= start[0] <= last]
+    assert [index for index, _, _ in starts] == list(range(first, last + 1))
+    assert (starts[0][2], starts[-1][1:]) == (ALLOCATION, [2, INDUCED])
+    assert subject("ticked") == pytest.approx(50 * MB, rel=0.1)
+
+
+def test_counters_show_the_heaps_size_and_allocation_rate(subject, tmp_path):
+    output = tmp_path / "counters.csv"
+    subject("fill 30")
+    for _ in range(3):
+        subject("collect 2")
+    committed = subject("committed")
+    use("dotnet-counters", "collect", "-p", subject.pid, "--format", "csv", "-o", output,
+        "--duration", "00:00:03")
+    with open(output) as rows:
+        shown = [(row["Counter Name"], float(row["Mean/Increment"]))
+                 for row in csv.DictReader(rows)]
+
+    def first(pattern):
+        return next(value for name, value in shown if re.search(pattern, name))
+    assert 30 * MB < first(r"heap\.size.*=gen2") < committed
+    assert first(r"heap\.size.*=gen0") < 2 * MB
+    assert first(r"committed_size") == pytest.approx(committed, rel=0.3)
+    assert 0 <= first(r"total_allocated") < 10 * MB
+
+
+def analyze(dump, *commands):
+    script = ("setsymbolserver -disable", *commands, "exit")  # all that it needs is on disk
+    return use("dotnet-dump", "analyze", dump, *(word for each in script for word in ("-c", each)))
+
+
+def test_a_collected_dump_is_near_the_heaps_size_and_shows_the_stacks(subject, tmp_path):
+    dump = tmp_path / "core"
+    subject(f"fill {HEAP_MB}")
+    use("dotnet-dump", "collect", "-p", subject.pid, "--type", "Heap", "-o", dump)
+    assert HEAP_MB * MB < dump.stat().st_size < HEAP_MB * MB + DUMP_OVERHEAD_BYTES
+    assert "Subject.Main" in analyze(dump, "clrstack")
+    dump.unlink()
+    assert subject("collect 2")[2] > 0
+
+
+@pytest.mark.parametrize("kind", [1, 2, 3, 4], ids=["mini", "heap", "triage", "full"])
+def test_a_crash_writes_a_dump(tmp_path, kind):
+    dump = tmp_path / "core"
+    result = capture(command("fill 10", "crash"), dotnet.besom_environment(
+        {"DbgEnableMiniDump": 1, "DbgMiniDumpType": kind, "DbgMiniDumpName": str(dump)}))
+    assert result.returncode == -signal.SIGABRT and "successfully written" in result.stdout
+    assert 0 < dump.stat().st_size < DUMP_OVERHEAD_BYTES
+    dump.unlink()
