@@ -191,6 +191,19 @@ static void abandon(Object *object, size_t bytes) {
     object->type = &filler;
 }
 
+/* The object could not be registered: collects, which may shorten the list, and starts again. */
+static NOINLINE Object *retry_finalizable(Heap *heap, besom_context *context, Object *object,
+                                          size_t bytes, uint32_t flags) {
+    int step = 0;
+    do {
+        abandon(object, bytes);
+        if (!bs_collect_for_room(heap, LOAD(heap->pauses), bytes, &step))
+            return NULL;
+        object = allocate(heap, context, bytes, flags);
+    } while (object && !bs_finalizer_add(heap, object));
+    return object;
+}
+
 besom_object *besom_alloc(besom_heap *heap, besom_context *context, size_t bytes, uint32_t flags) {
     if (UNLIKELY(bytes > heap->barrier.bytes))
         return NULL;
@@ -201,10 +214,8 @@ besom_object *besom_alloc(besom_heap *heap, besom_context *context, size_t bytes
         context->next += bytes;
     else
         object = allocate(heap, context, bytes, flags);
-    if (flags & BESOM_ALLOC_FINALIZE && object && !bs_finalizer_add(heap, object)) {
-        abandon(object, bytes);
-        return NULL;
-    }
+    if (flags & BESOM_ALLOC_FINALIZE && object && !bs_finalizer_add(heap, object))
+        return retry_finalizable(heap, context, object, bytes, flags);
     return object;
 }
 

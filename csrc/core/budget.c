@@ -8,8 +8,8 @@
 #define AMPLE_NURSERY_BYTES (16 * MIB) /* allowed whatever the heap's size */
 #define NURSERY_SHARE 8                /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB)  /* for each worker */
-#define GROW_ABOVE_PERCENT 3           /* of the time spent in young pauses */
-#define SHRINK_BELOW_PERCENT 1
+#define YOUNG_PAUSE_SHARE 50 /* of the time: the nursery is sized so that young pauses take this   \
+                              */
 #define HIGH_SURVIVAL_PERCENT 60
 #define MOST_SKIPS 16
 #define LEAST_HEADROOM_BYTES (16 * MIB)
@@ -50,7 +50,8 @@ static size_t most_nursery(const Heap *heap) {
 
 static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
     size_t most = most_nursery(heap);
-    nursery = round_down(clamp(nursery, LEAST_NURSERY_BYTES, most), heap->segment_bytes);
+    heap->budget.nursery_wanted = clamp(nursery, LEAST_NURSERY_BYTES, most);
+    nursery = round_down(heap->budget.nursery_wanted, heap->segment_bytes);
     nursery = larger(nursery, heap->segment_bytes);
     if (heap->settings.nursery_bytes)
         nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
@@ -103,7 +104,7 @@ static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
                            const Work *work) {
     Budget *budget = &heap->budget;
-    size_t nursery = budget->nursery, gen1 = budget->gen1;
+    size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
     budget->pin_cards = work->pin_cards;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED || plan.tenure)
         return;
@@ -126,11 +127,10 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
     budget->young_pause_ns += cost_ns - budget->young_pause_ns / 4;
     budget->young_period_ns +=
         record->start_ns - budget->resumed_ns + cost_ns - budget->young_period_ns / 4;
-    uint64_t spent = budget->young_pause_ns * PERCENT;
-    if (spent > budget->young_period_ns * GROW_ABOVE_PERCENT && tracing_ns < goal_ns / 2)
-        nursery += larger(nursery / 2, heap->segment_bytes);
-    else if (spent < budget->young_period_ns * SHRINK_BELOW_PERCENT)
-        nursery -= nursery / 8;
+    size_t ideal = scaled(nursery, budget->young_pause_ns / KIB * YOUNG_PAUSE_SHARE,
+                          budget->young_period_ns / KIB);
+    nursery = clamp((3 * nursery + ideal) / 4, 0,
+                    tracing_ns < goal_ns / 2 ? nursery + nursery / 2 : nursery);
     set_young_budgets(heap, nursery, gen1);
 }
 
@@ -180,7 +180,7 @@ void bs_budget_renew(Heap *heap) {
         read_memory_load(heap, budget->resumed_ns);
     set_old_budgets(heap);
     if (is_generational(heap))
-        set_young_budgets(heap, budget->nursery, budget->gen1);
+        set_young_budgets(heap, budget->nursery_wanted, budget->gen1);
     size_t target = heap->cycle.running ? budget->old_goal : budget->old_trigger;
     size_t step = larger((budget->old_goal - budget->old_live) / 16, heap->segment_bytes);
     budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
@@ -195,6 +195,11 @@ bool bs_budget_full_due(Heap *heap, size_t pending) {
 
 bool bs_budget_outrun(const Heap *heap, size_t pending) {
     return bs_old_bytes(heap) + pending >= heap->budget.old_goal;
+}
+
+size_t bs_budget_overshoot(const Heap *heap) {
+    const Budget *budget = &heap->budget;
+    return excess(bs_old_bytes(heap), budget->old_goal) * 4 / (budget->old_goal - budget->old_live);
 }
 
 size_t bs_budget_idle_wanted(const Heap *heap) {

@@ -104,10 +104,13 @@ void bs_collect_stress(Heap *heap, uint64_t round) {
 static bool is_nearly_due(Heap *heap, int generation) {
     const Budget *budget = &heap->budget;
     lock(heap, &heap->lock);
+    size_t claimed = heap->young_claimed + heap->old_claimed;
     size_t used[] = {heap->young_claimed, bs_gen1_bytes(heap),
                      excess(bs_old_bytes(heap), budget->old_live)};
     unlock(heap, &heap->lock);
     size_t allowed[] = {budget->nursery, budget->gen1, budget->old_goal - budget->old_live};
+    if (!is_generational(heap))
+        return claimed > budget->nursery / 4 * 3;
     return used[generation] > allowed[generation] / 4 * 3;
 }
 

@@ -104,6 +104,8 @@ void bs_budget_renew(Heap *heap);
 /* With `pending` more old bytes: whether a full collection should start, and have ended. */
 bool bs_budget_full_due(Heap *heap, size_t pending);
 bool bs_budget_outrun(const Heap *heap, size_t pending);
+/* How many quarters of its headroom the old spaces have grown past their goal. */
+size_t bs_budget_overshoot(const Heap *heap);
 /* Idle memory that the budgets are about to use. */
 size_t bs_budget_idle_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);

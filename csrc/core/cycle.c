@@ -45,7 +45,9 @@ static uint64_t deadline(const Heap *heap) {
     uint64_t goal = LOAD(heap->settings.pause_goal_ns);
     /* What this pause has used counts, but half the goal is always granted. */
     uint64_t used = heap->pause.phase_start_ns - heap->pause.records[0].start_ns;
-    size_t shift = smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS), LONGEST_DEADLINE_SHIFT);
+    size_t shift =
+        smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) + bs_budget_overshoot(heap),
+                LONGEST_DEADLINE_SHIFT);
     return heap->pause.phase_start_ns + (larger(excess(goal, used), (goal + 1) / 2) << shift);
 }
 

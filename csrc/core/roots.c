@@ -7,6 +7,8 @@
 struct besom_visitor {
     Worker *worker;
     bool marks_at_once;
+    SlotVisit *inspect;
+    void *argument;
 };
 
 static void note(besom_visitor *visitor, Root root) {
@@ -42,6 +44,11 @@ static Object *resolve(Heap *heap, Object *address, bool interior) {
 }
 
 void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags) {
+    if (visitor->inspect) {
+        if (!(flags & BESOM_ROOT_INTERIOR))
+            visitor->inspect(slot, visitor->argument);
+        return;
+    }
     Object *value = *slot;
     Object *object = resolve(visitor->worker->heap, value, flags & BESOM_ROOT_INTERIOR);
     if (object)
@@ -52,6 +59,8 @@ void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags) {
 READS_ANY_MEMORY void besom_root_range(besom_visitor *visitor, const void *start, const void *end) {
     Heap *heap = visitor->worker->heap;
     Object *last = NULL;
+    if (visitor->inspect)
+        return;
     for (uintptr_t at = round_up((uintptr_t)start, WORD); at + WORD <= (uintptr_t)end; at += WORD) {
         Object *guess = LOAD(*(Object **)at);
         if (!in_heap(heap, guess) && !heap->host.find_foreign)
@@ -86,7 +95,7 @@ static void scan_part(Heap *heap, besom_visitor *visitor, size_t part, size_t pa
 
 static void scan_parts(Worker *worker) {
     Heap *heap = worker->heap;
-    besom_visitor visitor = {worker, false};
+    besom_visitor visitor = {.worker = worker};
     size_t parts = worker->shares ? heap->gang.wanted : 1;
     uint64_t start = now_ns(heap);
     for (size_t part; (part = ADD(heap->gang.next_unit, 1)) < parts;)
@@ -101,13 +110,19 @@ void bs_roots_gather(Heap *heap) {
     bool shared = heap->settings.always_parallel || heap->pause.roots_ns > SHARED_SCAN_NS;
     heap->pause.roots_ns = 0;
     bs_gang_run(heap, scan_parts, shared ? heap->gang.count : 1);
-    scan_pinning_handles(heap, &(besom_visitor){first_worker(heap), false});
+    scan_pinning_handles(heap, &(besom_visitor){.worker = first_worker(heap)});
 }
 
 void bs_roots_mark_unlisted(Heap *heap) {
-    besom_visitor visitor = {first_worker(heap), true};
+    besom_visitor visitor = {.worker = first_worker(heap), .marks_at_once = true};
     scan_part(heap, &visitor, 0, 1);
     scan_pinning_handles(heap, &visitor);
+}
+
+void bs_roots_inspect(Heap *heap, SlotVisit *visit, void *argument) {
+    besom_visitor visitor = {.worker = first_worker(heap), .inspect = visit, .argument = argument};
+    if (heap->host.scan_roots)
+        heap->host.scan_roots(heap->host.self, &visitor, OLDEST, 0, 1);
 }
 
 void bs_roots_each(Heap *heap, void (*visit)(Heap *heap, Root *root)) {
@@ -126,6 +141,6 @@ void besom_weak_root(besom_visitor *visitor, besom_object **slot) {
 
 void bs_roots_scan_weak(Heap *heap) {
     if (heap->host.scan_weak_roots)
-        heap->host.scan_weak_roots(heap->host.self, &(besom_visitor){first_worker(heap), false},
+        heap->host.scan_weak_roots(heap->host.self, &(besom_visitor){.worker = first_worker(heap)},
                                    heap->pause.generation);
 }

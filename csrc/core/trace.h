@@ -114,6 +114,8 @@ void bs_roots_gather(Heap *heap);
 /* The way out when roots are lost: marks them unlisted, so nothing may move afterwards. */
 void bs_roots_mark_unlisted(Heap *heap);
 void bs_roots_each(Heap *heap, void (*visit)(Heap *heap, Root *root));
+/* Shows the host's exact roots to visit(), and lists none. */
+void bs_roots_inspect(Heap *heap, SlotVisit *visit, void *argument);
 void bs_roots_scan_weak(Heap *heap);
 
 /* ---- mark.c: marks in place, in a pause or beside the program ---- */

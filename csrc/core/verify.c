@@ -95,6 +95,10 @@ static bool is_object(const Check *check, Object *object) {
            bit_test(check->objects, own_bit(check, object));
 }
 
+static bool will_be_scanned(const Cards *table, const void *slot) {
+    return card_is_set(table, slot) && table->bundles[(uintptr_t)slot >> BESOM_BUNDLE_SHIFT];
+}
+
 static bool check_reference(Check *check, const void *slot, Object *target) {
     Heap *heap = check->heap;
     if (!target)
@@ -103,8 +107,8 @@ static bool check_reference(Check *check, const void *slot, Object *target) {
     int generation = generation_of(heap, target);
     if (!in_heap(heap, slot) || generation_of(heap, check->holder) <= generation)
         return true;
-    CHECK(card_is_set(&heap->cards[CARDS_DIRTY], slot) ||
-              (generation == BESOM_GEN1 && card_is_set(&heap->cards[CARDS_REMEMBERED], slot)),
+    CHECK(will_be_scanned(&heap->cards[CARDS_DIRTY], slot) ||
+              (generation == BESOM_GEN1 && will_be_scanned(&heap->cards[CARDS_REMEMBERED], slot)),
           "an old-to-young reference without its card", slot);
     return true;
 }
@@ -141,6 +145,13 @@ static bool check_ready(Object **slot, void *argument) {
     Check *check = argument;
     CHECK(is_object(check, *slot), "a dangling entry in the finalization queue", slot);
     return true;
+}
+
+/* Outside the heap, a root may name an object on a stack. */
+static void check_root(Object **slot, void *argument) {
+    Check *check = argument;
+    if (in_heap(check->heap, *slot) && !is_object(check, *slot))
+        fail(check, "a dangling root", slot);
 }
 
 static bool check_registered(Check *check, int generation) {
@@ -196,6 +207,7 @@ static bool check_heap(Check *check) {
     besom_walk_objects(heap, check_references, check);
     if (heap->host.walk_foreign)
         heap->host.walk_foreign(heap->host.self, check_references, check);
+    bs_roots_inspect(heap, check_root, check);
     besom_walk_handles(heap, check_handle, check);
     besom_walk_finalizers(heap, check_ready, check);
     for (int generation = 0; generation < GENERATIONS; generation++)
