@@ -33,6 +33,7 @@ _RATIOS = {
           (MEMORY, peers.MARK_SWEEP.name, peers.BOEHM_SAME_HEAP.name)),
 }
 PIPED_WIDTH = 200
+FIGURE_WIDTH = len("1.23 ms")
 
 
 @dataclass(frozen=True)
@@ -116,19 +117,36 @@ def _closing(summary: Summary) -> list[str]:
     return [f"{rounds}; {machine}.", *results.notes, *verdict(summary)]
 
 
+def _drawn(table: Table, width: int) -> RichTable:
+    """Narrows the columns that have most to spare, so that no word or figure is split."""
+    def least(cell: str) -> int:
+        return len(cell) if len(cell) <= FIGURE_WIDTH else max(map(len, cell.split()), default=0)
+
+    rows = [[printable(cell) for cell in row] for row in table.rows]
+    columns = list(zip(table.heading, *rows))
+    widths = [max(map(len, column)) for column in columns]
+    floors = [max(map(least, [*name.split(), *cells])) for name, *cells in columns]
+    gap = 2 if sum(floors) + 2 * len(floors) <= width else 1
+    for _ in range(sum(widths) + gap * (len(widths) - 1) - width):
+        widths[max(range(len(widths)), key=lambda at: (widths[at] - floors[at], widths[at]))] -= 1
+    drawn = RichTable(box=box.SIMPLE_HEAD, padding=(0, gap - 1, 0, 0), pad_edge=False,
+                      show_edge=False)
+    for name, column_width in zip(table.heading, widths):
+        drawn.add_column(name, width=max(column_width, 1), overflow="fold")
+    for row in rows:
+        drawn.add_row(*row)
+    return drawn
+
+
 def show(results: Results) -> None:
     summary = Summary(results)
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = PIPED_WIDTH
     for table in tables(summary):
-        drawn = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for name in table.heading:
-            drawn.add_column(name, overflow="fold")
-        for row in table.rows:
-            drawn.add_row(*map(printable, row))
         console.print(printable(table.title), style="bold")
-        console.print(drawn, "")
+        console.print(_drawn(table, console.width))
+        console.print()
     for line in _closing(summary):
         console.print(printable(line), soft_wrap=True)
 

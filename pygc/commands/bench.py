@@ -14,7 +14,7 @@ from pygc.bench.results import Results
 from pygc.errors import PygcError
 
 ROUNDS = 5
-QUICK_SCALE = 0.25
+QUICK_SCALE = 0.2
 QUICK_WORKLOADS = ("binary-trees", "gcbench", "cache", "json")
 LARGEST_FACTOR = 100
 WORKLOADS = {name: None for suite in suites.SUITES.values() for name in suite.workloads}

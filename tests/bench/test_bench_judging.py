@@ -144,3 +144,11 @@ def test_names_and_errors_stay_text_in_markdown_and_on_the_terminal(runs_of, res
     assert r"| a\|b | besom | \<b\>\[red\]x\[/blue\]  \[2J | 3 |" in tables.markdown(found)
     tables.show(found)
     assert "<b>[red]x[/blue]  [2J" in capsys.readouterr().out
+
+
+def test_an_80_column_terminal_splits_no_name_or_figure(runs_of, results_of, capsys, monkeypatch):
+    monkeypatch.setattr(tables, "PIPED_WIDTH", 80)
+    tables.show(results_of(runs_of("binary-trees", "besom-generational", 1.25, "c", pause_s=0.00125,
+                                   stalls=Stalls(0, 0, 0.00375, 0.0045))))
+    row = "binary-trees besom-generational 1.25 s 1.25 s 100 MB 1.25 ms 3.75 ms 4.50 ms"
+    assert row.split() in [line.split() for line in capsys.readouterr().out.splitlines()]
