@@ -65,11 +65,6 @@ static hresult create_heap(void) {
 }
 
 static hresult initialize(void *self) {
-    clr.start_ns = clr_now_ns();
-    hresult result = clr_configure() ? create_heap() : RESULT_BAD_ARGUMENT;
-    if (result != RESULT_OK)
-        return result;
-    clr_modes_start();
     clr_set_barrier(BARRIER_INITIALIZE);
     leave_marker();
     return RESULT_OK;
@@ -127,6 +122,12 @@ EXPORT hresult GC_Initialize(clr_runtime *runtime, clr_interface **heap, clr_int
     if (!check_versions(variables))
         return RESULT_FAILED;
     clr.runtime = runtime;
+    clr.start_ns = clr_now_ns();
+    /* Now, because .NET 8 makes a handle before it calls Initialize. */
+    hresult result = clr_configure() ? create_heap() : RESULT_BAD_ARGUMENT;
+    if (result != RESULT_OK)
+        return result;
+    clr_modes_start();
     *heap = gather_heap_methods();
     *handles = &clr_handle_manager;
     describe_to_debuggers(variables);

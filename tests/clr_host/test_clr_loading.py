@@ -7,7 +7,7 @@ import pytest
 
 from pygc import dotnet, paths
 
-HEAP_SLOTS = 89
+HEAP_SLOTS, RUNTIME_SLOTS = 89, 52
 DEBUGGER_VARIABLE_BYTES = 40 * 8
 
 
@@ -19,8 +19,10 @@ def load(runtime_interface, gc_interface):
     assert version[:2] == [5, 5]
     heap = ctypes.POINTER(ctypes.POINTER(ctypes.c_void_p))()
     variables = ctypes.create_string_buffer(bytes(gc_interface), DEBUGGER_VARIABLE_BYTES)
-    result = library.GC_Initialize(None, ctypes.byref(heap), ctypes.byref(ctypes.c_void_p()),
-                                   variables)
+    no_answer = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: 0)
+    runtime = ctypes.pointer((type(no_answer) * RUNTIME_SLOTS)(*[no_answer] * RUNTIME_SLOTS))
+    result = library.GC_Initialize(ctypes.byref(runtime), ctypes.byref(heap),
+                                   ctypes.byref(ctypes.c_void_p()), variables)
     return result, heap[0][:HEAP_SLOTS] if heap else None
 
 
