@@ -87,14 +87,17 @@ static clr_interface *gather_heap_methods(void) {
  * heap that is empty and cannot be walked, so a debugger says that instead of guessing. */
 static void describe_to_debuggers(debugger_variables *variables) {
     static char zeros[DEBUGGER_ZERO_BYTES] __attribute__((aligned(sizeof(void *))));
-    static const int32_t invalid = 1;
+    /* Not const: a dump keeps only writable memory. */
+    static void *empty_queue = zeros;
+    static int32_t invalid = 1, oldest = OLDEST_GENERATION;
     variables->major = DEBUGGER_MAJOR;
     variables->minor = 0;
-    for (size_t i = 0; i < COUNT_OF(variables->before_validity); i++)
-        variables->before_validity[i] = zeros;
-    variables->structures_invalid = &invalid;
-    for (size_t i = 0; i < COUNT_OF(variables->after_validity); i++)
-        variables->after_validity[i] = zeros;
+    variables->generation_count = BESOM_SPACES;
+    for (size_t i = 0; i < COUNT_OF(variables->addresses); i++)
+        variables->addresses[i] = zeros;
+    variables->addresses[ADDRESS_OF_OLDEST_GENERATION] = &oldest;
+    variables->addresses[ADDRESS_OF_FINALIZER_QUEUE] = &empty_queue;
+    variables->addresses[ADDRESS_OF_STRUCTURES_INVALID] = &invalid;
 }
 
 /* The runtime accepts any collector of its major version, and would call methods that this one

@@ -131,11 +131,13 @@ typedef struct version_info {
 typedef struct debugger_variables {
     uint8_t major, minor; /* on entry, the GC interface that the runtime was built with */
     size_t generation_bytes, generation_count;
-    const void *before_validity[21];
-    const int32_t *structures_invalid;
-    const void *after_validity[13]; /* the end of what .NET 8 has */
+    const void *addresses[35]; /* as many as .NET 8 has */
 } debugger_variables;
-_Static_assert(offsetof(debugger_variables, structures_invalid) == 192, "GcDacVars");
+enum {
+    ADDRESS_OF_OLDEST_GENERATION = 4,
+    ADDRESS_OF_FINALIZER_QUEUE = 15,
+    ADDRESS_OF_STRUCTURES_INVALID = 21
+};
 
 typedef struct scan_context {
     void *thread;

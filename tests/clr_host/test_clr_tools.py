@@ -16,6 +16,7 @@ HELD = 1234
 HEAP_MB = 100
 # The runtime's own memory and its images, in a dump.
 DUMP_OVERHEAD_BYTES = 250 * MB
+HEAP_DUMP = 2
 ALLOCATION, INDUCED = 0, 1
 SETTINGS = {"GCgen0size": 8 * MB}
 
@@ -107,9 +108,19 @@ def test_counters_show_the_heaps_size_and_allocation_rate(subject, tmp_path):
     assert 0 <= first(r"total_allocated") < 10 * MB
 
 
-def analyze(dump, *commands):
+def analyzer(dump, *commands):
     script = ("setsymbolserver -disable", *commands, "exit")  # all that it needs is on disk
-    return use("dotnet-dump", "analyze", dump, *(word for each in script for word in ("-c", each)))
+    return dotnet.command(tool("dotnet-dump"), "analyze", dump,
+                          *(word for each in script for word in ("-c", each)))
+
+
+def analyze(dump, *commands):
+    return succeed(analyzer(dump, *commands), dotnet.stock_environment())
+
+
+def crash(dump, kind):
+    return capture(command("fill 10", "crash"), dotnet.besom_environment(
+        {"DbgEnableMiniDump": 1, "DbgMiniDumpType": kind, "DbgMiniDumpName": str(dump)}))
 
 
 def test_a_collected_dump_is_near_the_heaps_size_and_shows_the_stacks(subject, tmp_path):
@@ -122,11 +133,20 @@ def test_a_collected_dump_is_near_the_heaps_size_and_shows_the_stacks(subject, t
     assert subject("collect 2")[2] > 0
 
 
-@pytest.mark.parametrize("kind", [1, 2, 3, 4], ids=["mini", "heap", "triage", "full"])
+@pytest.mark.parametrize("kind", range(1, 5), ids=["mini", "heap", "triage", "full"])
 def test_a_crash_writes_a_dump(tmp_path, kind):
     dump = tmp_path / "core"
-    result = capture(command("fill 10", "crash"), dotnet.besom_environment(
-        {"DbgEnableMiniDump": 1, "DbgMiniDumpType": kind, "DbgMiniDumpName": str(dump)}))
+    result = crash(dump, kind)
     assert result.returncode == -signal.SIGABRT and "successfully written" in result.stdout
     assert 0 < dump.stat().st_size < DUMP_OVERHEAD_BYTES
+    dump.unlink()
+
+
+def test_sos_shows_an_object_of_a_crash_and_declines_to_walk_the_heap(tmp_path):
+    dump = tmp_path / "core"
+    crash(dump, HEAP_DUMP)
+    address = re.search(r"Exception object: (\w+)", analyze(dump, "pe"))[1]
+    result = capture(analyzer(dump, f"dumpobj {address}", "dumpheap"), dotnet.stock_environment())
+    assert "System.ExecutionEngineException" in result.stdout
+    assert "not in a valid state for traversal" in result.stdout + result.stderr
     dump.unlink()
