@@ -1,5 +1,7 @@
 """The `pygc` command. A subcommand's module loads only when it is used."""
 
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -34,3 +36,5 @@ class LazyGroup(click.Group):
 @click.version_option(__version__, prog_name="pygc")
 def main() -> None:
     """Run, measure and inspect the Besom garbage collector."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
