@@ -40,6 +40,19 @@ static bool tidy_segments(Heap *heap, bool yields) {
     return true;
 }
 
+static void shrink_lists(Heap *heap) {
+    bs_worklist_shrink(heap, &heap->cycle.gray);
+    for (uint32_t index = 0; index < heap->gang.count; index++) {
+        Worker *worker = &heap->gang.workers[index];
+        bs_worklist_shrink(heap, &worker->list);
+        worker->roots.used = 0;
+        if (heap->cycle.releasing)
+            bs_vector_shrink(heap, &worker->roots, sizeof(Root));
+    }
+    if (heap->cycle.releasing)
+        bs_finalizers_shrink(heap);
+}
+
 static void tidy(Heap *heap, bool yields) {
     while (has_spare_memory(heap)) {
         if (must_yield(heap, yields))
@@ -51,9 +64,7 @@ static void tidy(Heap *heap, bool yields) {
     if (heap->cycle.untidy) {
         if (!tidy_segments(heap, yields))
             return;
-        bs_worklist_shrink(heap, &heap->cycle.gray);
-        for (uint32_t index = 0; index < heap->gang.count; index++)
-            bs_worklist_shrink(heap, &heap->gang.workers[index].list);
+        shrink_lists(heap);
     }
     heap->cycle.untidy = heap->cycle.releasing = false;
 }

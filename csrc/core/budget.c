@@ -8,8 +8,9 @@
 #define AMPLE_NURSERY_BYTES (16 * MIB) /* allowed whatever the heap's size */
 #define NURSERY_SHARE 8                /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB)  /* for each worker */
-#define YOUNG_PAUSE_SHARE 50 /* of the time: the nursery is sized so that young pauses take this   \
-                              */
+#define YOUNG_PAUSE_SHARE                                                                          \
+    50 /* of the time: the nursery is sized so that young pauses take this                         \
+        */
 #define HIGH_SURVIVAL_PERCENT 60
 #define MOST_SKIPS 16
 #define LEAST_HEADROOM_BYTES (16 * MIB)

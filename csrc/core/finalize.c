@@ -178,6 +178,18 @@ void besom_walk_finalizers(besom_heap *heap, bool (*visit)(besom_object **slot, 
     }
 }
 
+void bs_finalizers_shrink(Heap *heap) {
+    Finalizers *finalizers = &heap->finalizers;
+    lock(heap, &finalizers->lock);
+    for (int generation = 0; generation < GENERATIONS; generation++)
+        bs_vector_shrink(heap, &finalizers->registered[generation], 0);
+    for (size_t which = 0; which < COUNT(finalizers->ready); which++) {
+        slide(&finalizers->ready[which]);
+        bs_vector_shrink(heap, &finalizers->ready[which].objects, 0);
+    }
+    unlock(heap, &finalizers->lock);
+}
+
 void bs_finalizers_destroy(Heap *heap) {
     for (int generation = 0; generation < GENERATIONS; generation++)
         bs_vector_free(heap, &heap->finalizers.registered[generation]);

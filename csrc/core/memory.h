@@ -32,6 +32,8 @@ void *bs_pages_new(Heap *heap, size_t bytes);
 void bs_pages_free(Heap *heap, void *start, size_t bytes);
 /* Makes room for `bytes` more. */
 bool bs_vector_grow(Heap *heap, Vector *vector, size_t bytes);
+/* Gives back the room beyond what is used and beyond `least`, if that is half or more. */
+void bs_vector_shrink(Heap *heap, Vector *vector, size_t least);
 void bs_vector_free(Heap *heap, Vector *vector);
 bool bs_tables_reserve(Heap *heap);
 /* Commits the side tables of the first `segments` segments. Under `lock`. */

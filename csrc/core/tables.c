@@ -2,9 +2,9 @@
 #include "memory.h"
 
 #define BYTE_BITS_SHIFT 3
-#define BITMAP_SHIFT 6       /* a bit for each 8 bytes */
-#define DESCRIPTOR_SHIFT 6   /* room for a Segment */
-#define COVER_STEP (8 * MIB) /* one page of a card table */
+#define BITMAP_SHIFT 6        /* a bit for each 8 bytes */
+#define DESCRIPTOR_SHIFT 6    /* room for a Segment */
+#define COVER_STEP (32 * MIB) /* a small machine's tables thus never grow */
 
 _Static_assert(sizeof(Segment) <= (size_t)1 << DESCRIPTOR_SHIFT, "a descriptor fits its room");
 
@@ -38,6 +38,18 @@ bool bs_vector_grow(Heap *heap, Vector *vector, size_t bytes) {
     bs_vector_free(heap, vector);
     *vector = grown;
     return true;
+}
+
+void bs_vector_shrink(Heap *heap, Vector *vector, size_t least) {
+    size_t capacity = round_up(larger(vector->used, least), BESOM_PAGE_BYTES);
+    Vector small = {NULL, vector->used, capacity};
+    if (2 * capacity > vector->capacity ||
+        (capacity && !(small.data = bs_pages_new(heap, capacity))))
+        return;
+    if (small.data)
+        __builtin_memcpy(small.data, vector->data, vector->used);
+    bs_vector_free(heap, vector);
+    *vector = small;
 }
 
 void bs_vector_free(Heap *heap, Vector *vector) {

@@ -180,6 +180,8 @@ void bs_finalizers_keep_ready(Heap *heap, const Tracer *tracer, int generation);
 bool bs_finalizers_sift(Heap *heap);
 /* As bs_handles_settle, for the registered objects. */
 void bs_finalizers_settle(Heap *heap, int generation, Resolve *resolve);
+/* Safe beside running threads. */
+void bs_finalizers_shrink(Heap *heap);
 void bs_finalizers_destroy(Heap *heap);
 
 /* ---- weak.c: with pause.tracer ---- */

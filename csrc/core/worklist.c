@@ -27,13 +27,11 @@ bool bs_worklist_create(Heap *heap, Worklist *list) {
 }
 
 void bs_worklist_shrink(Heap *heap, Worklist *list) {
-    Worklist small;
-    size_t kept = heap->cycle.releasing ? FIRST_CAPACITY : KEPT_CAPACITY;
-    if (list->top != list->bottom || list->memory.capacity <= kept ||
-        !bs_worklist_create(heap, &small))
+    if (list->top != list->bottom)
         return;
-    bs_vector_free(heap, &list->memory);
-    *list = small;
+    list->memory.used = 0;
+    bs_vector_shrink(heap, &list->memory, heap->cycle.releasing ? FIRST_CAPACITY : KEPT_CAPACITY);
+    rebase(list, 0);
 }
 
 bool bs_work_push(Worker *worker, uintptr_t entry) {
