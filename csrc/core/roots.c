@@ -62,7 +62,7 @@ READS_ANY_MEMORY void besom_root_range(besom_visitor *visitor, const void *start
     if (visitor->inspect)
         return;
     for (uintptr_t at = round_up((uintptr_t)start, WORD); at + WORD <= (uintptr_t)end; at += WORD) {
-        Object *guess = LOAD(*(Object **)at);
+        Object *guess = *(Object *const volatile *)at; /* sanitizers would see an atomic */
         if (!in_heap(heap, guess) && !heap->host.find_foreign)
             continue;
         Object *object = resolve(heap, guess, true);
