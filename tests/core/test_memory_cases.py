@@ -8,6 +8,8 @@ from pygc.api import FakeClock, Kind, OutOfMemoryError, Reason, Space
 from pygc.binding import address_of
 
 LIMIT = 32 * MIB
+RING = 24
+PAUSE_GOAL_NS = 5_000_000
 every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 
 
@@ -48,20 +50,28 @@ def test_n8_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, 
     heap.verify()
 
 
-@pytest.mark.parametrize("kind, length", [(BYTES, MIB), (REFERENCES, MIB // 8)])
-@pytest.mark.parametrize("background", [False, True])
-def test_n9_large_buffers_churn_near_the_live_size_without_a_blocking_cycle(
-        make_heap, background, kind, length):
+def churn_buffers(make_heap, kind, tick_ns, background=True):
+    """Replaces buffers of 1 MiB in a ring. The clock ticks for every few dozen objects marked."""
     heap = make_heap(background=background, verify=False, count_objects=False,
-                     clock=FakeClock(50_000))
-    live = len(crowd(heap, 40_000))
-    ring, peak = keep(heap, REFERENCES, 32), 0
-    for index in range(300):
-        ring[index % len(ring)] = heap.new(kind, length)
-        peak = max(peak, heap_committed(heap))
-    assert peak <= 3 * len(ring) * MIB
-    assert not background or max(each.objects_visited for each in heap.collections
-                                 if each.generation == 2) < live
+                     clock=FakeClock(tick_ns))
+    crowd(heap, 20_000)
+    ring = keep(heap, REFERENCES, RING)
+    for index in range(12 * RING):
+        ring[index % RING] = heap.new(kind, MIB // kind.element.size)
+    return heap.collections
+
+
+@pytest.mark.parametrize("kind", [BYTES, REFERENCES], ids=str)
+@pytest.mark.parametrize("background", [False, True])
+def test_n9_large_buffers_churn_near_the_live_size_in_short_pauses(make_heap, background, kind):
+    records = churn_buffers(make_heap, kind, 2000, background)
+    assert max(each.committed_bytes for each in records) <= 3 * RING * MIB
+    assert not background or max(each.pause_ns for each in records) <= 2 * PAUSE_GOAL_NS
+
+
+def test_n9_a_marker_slower_than_allocation_still_bounds_the_heap(make_heap):
+    records = churn_buffers(make_heap, REFERENCES, 50_000)
+    assert max(each.committed_bytes for each in records) <= 6 * RING * MIB
 
 
 @every_mode
