@@ -2,15 +2,18 @@
 
 import itertools
 
+import pytest
+
 from pygc.api import I64, REF, U8, Array, Class, HandleType, Kind, Mode, OutOfMemoryError
 from pygc.binding import ffi, slot_at
+from pygc.host import platform
 
 KIB, MIB = 1 << 10, 1 << 20
 SEGMENT = 32 * KIB  # the smallest
 NODE = Class("Node", {"next": REF, "value": I64})
 MORTAL = Class("Mortal", {"next": REF}, finalizer=id)
 BYTES, REFERENCES = Array(U8), Array(REF)
-MODES = list(Mode)
+every_mode = pytest.mark.parametrize("mode", list(Mode), ids=lambda mode: mode.name)
 MOST_STEPS = 100_000
 
 
@@ -112,3 +115,19 @@ def counted(heap, since=0):
 
 def never_falls(values):
     return all(earlier <= later for earlier, later in itertools.pairwise(values))
+
+
+class Famine:
+    """Page callbacks that refuse every request inside a `with` block."""
+
+    def __init__(self):
+        posix, self.on = platform(), False
+        self.callbacks = {
+            "reserve": lambda *size: ffi.NULL if self.on else posix.reserve(ffi.NULL, *size),
+            "commit": lambda *pages: not self.on and posix.commit(ffi.NULL, *pages)}
+
+    def __enter__(self):
+        self.on = True
+
+    def __exit__(self, *_):
+        self.on = False

@@ -4,14 +4,11 @@ import random
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MODES, NODE, REFERENCES, SEGMENT, churn, crowd, drop,
-                          fill, heap_committed, keep, never_falls, populate)
+from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, Famine, churn, crowd, drop,
+                          every_mode, fill, heap_committed, keep, never_falls, populate)
 from pygc.api import (I64, STRING, U8, Array, Class, HandleType, Inline, OutOfMemoryError, Reason,
                       Space)
 from pygc.binding import address_of, constants, ffi
-from pygc.host import platform
-
-every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 
 
 def test_k1_the_header_after_a_dead_object_outlives_the_reuse_of_the_gap(heap):
@@ -41,14 +38,9 @@ def test_k3_the_first_collection_can_be_started_by_a_failed_refill(make_heap, mo
 @every_mode
 @pytest.mark.parametrize("workers", [1, 3])
 def test_k4_all_survive_when_the_mark_stack_cannot_grow(make_heap, mode, workers):
-    posix, denied = platform(), []
-
-    def unless_denied(function, refusal):
-        return lambda *arguments: refusal if denied else function(posix.self, *arguments)
-
-    heap = make_heap(mode=mode, manual=True, workers=workers, always_parallel=True, callbacks={
-        "reserve": unless_denied(posix.reserve, ffi.NULL),
-        "commit": unless_denied(posix.commit, False)})
+    famine = Famine()
+    heap = make_heap(mode=mode, manual=True, workers=workers, always_parallel=True,
+                     callbacks=famine.callbacks)
     count = 100_000
     array = crowd(heap, count)
     # A chain of wide arrays, so that no order of marking keeps the stack short.
@@ -56,9 +48,8 @@ def test_k4_all_survive_when_the_mark_stack_cannot_grow(make_heap, mode, workers
     for _ in range(100):
         head[len(head) // 2] = head = populate(heap, heap.new(REFERENCES, 200), REFERENCES, 1)
     for generation in (0, 2):
-        denied.append(True)
-        heap.collect(generation)
-        denied.clear()
+        with famine:
+            heap.collect(generation)
     assert sum(each.freed_objects for each in heap.collections) == 100
 
 

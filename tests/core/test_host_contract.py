@@ -2,13 +2,12 @@
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MODES, MORTAL, NODE, REFERENCES, SEGMENT, age, churn,
-                          crowd, keep)
+from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, SEGMENT, age, churn, crowd,
+                          every_mode, keep)
 from pygc.api import REF, Array, Class, HandleType, Heap, Kind, OutOfMemoryError, Space
 from pygc.binding import address_of, constants, ffi, object_at, slot_at, words_at
 from pygc.host import platform
 
-every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 BEGIN, TRACED, END, RESUMED = range(4)
 
 

@@ -2,15 +2,14 @@
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MODES, NODE, REFERENCES, SEGMENT, age, churn, counted,
-                          crowd, drop, fill, heap_committed, keep, segment_bytes)
+from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, age, churn, counted, crowd,
+                          drop, every_mode, fill, heap_committed, keep, segment_bytes)
 from pygc.api import FakeClock, Kind, OutOfMemoryError, Reason, Space
 from pygc.binding import address_of
 
 LIMIT = 32 * MIB
 RING = 24
 PAUSE_GOAL_NS = 5_000_000
-every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 
 
 @every_mode

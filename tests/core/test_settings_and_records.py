@@ -5,12 +5,11 @@ import json
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MODES, MORTAL, NODE, REFERENCES, SEGMENT, age, churn,
-                          counted, crowd, fill, keep, never_falls)
-from pygc.api import (FakeClock, Heap, Kind, Mode, OutOfMemoryError, Reason, SettingsError, Space)
+from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, SEGMENT, age, churn, counted,
+                          crowd, every_mode, fill, keep, never_falls)
+from pygc.api import FakeClock, Heap, Kind, Mode, OutOfMemoryError, Reason, SettingsError, Space
 from pygc.binding import constants, ffi, library, sized, status_text
 
-every_mode = pytest.mark.parametrize("mode", MODES, ids=lambda mode: mode.name)
 
 
 @pytest.mark.parametrize("changes, cause", [
