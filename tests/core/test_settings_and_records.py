@@ -11,7 +11,6 @@ from pygc.api import FakeClock, Heap, Kind, Mode, OutOfMemoryError, Reason, Sett
 from pygc.binding import constants, ffi, library, sized, status_text
 
 
-
 @pytest.mark.parametrize("changes, cause", [
     ({"segment_bytes": 100_000}, "segment"), ({"segment_bytes": 16 * KIB}, "segment"),
     ({"segment_bytes": 4 * MIB}, "segment"), ({"limit_bytes": 4 * KIB}, "too small"),
