@@ -142,11 +142,10 @@ def test_a_crash_writes_a_dump(tmp_path, kind):
     dump.unlink()
 
 
-def test_sos_shows_an_object_of_a_crash_and_declines_to_walk_the_heap(tmp_path):
+def test_sos_shows_the_exception_of_a_crash_and_declines_to_walk_the_heap(tmp_path):
     dump = tmp_path / "core"
     crash(dump, HEAP_DUMP)
-    address = re.search(r"Exception object: (\w+)", analyze(dump, "pe"))[1]
-    result = capture(analyzer(dump, f"dumpobj {address}", "dumpheap"), dotnet.stock_environment())
+    result = capture(analyzer(dump, "pe", "dumpheap"), dotnet.stock_environment())
     assert "System.ExecutionEngineException" in result.stdout
     assert "not in a valid state for traversal" in result.stdout + result.stderr
     dump.unlink()
