@@ -35,7 +35,8 @@ sealed class Listener : EventListener
             Starts.Enqueue([(uint)Field("Count"), (uint)Field("Depth"), (uint)Field("Reason")]);
         else if (e.EventName.StartsWith("GCEnd"))
             Volatile.Write(ref LastEnded, (uint)Field("Count"));
-        else if (e.EventName.StartsWith("GCAllocationTick") && (string)Field("TypeName") == "Dropped")
+        else if (e.EventName.StartsWith("GCAllocationTick")
+                 && (string)Field("TypeName") == "Dropped")
             TickedBytes += (long)(ulong)Field("AllocationAmount64");
     }
 }
@@ -67,7 +68,8 @@ static class Subject
             case "load": return GC.GetGCMemoryInfo().MemoryLoadBytes;
             case "threshold": return GC.GetGCMemoryInfo().HighMemoryLoadThresholdBytes;
             case "committed": return GC.GetGCMemoryInfo().TotalCommittedBytes;
-            case "totals": return Counts().Append(GC.GetTotalPauseDuration().TotalMilliseconds).ToArray();
+            case "totals":
+                return Counts().Append(GC.GetTotalPauseDuration().TotalMilliseconds).ToArray();
             case "generation": return GC.GetGeneration(new byte[number]);
             case "pid": return Environment.ProcessId;
             case "collect": GC.Collect((int)number); break;
@@ -88,7 +90,8 @@ static class Subject
         return Counts();
     }
 
-    static object[] Counts() => [GC.CollectionCount(0), GC.CollectionCount(1), GC.CollectionCount(2)];
+    static object[] Counts() =>
+        [GC.CollectionCount(0), GC.CollectionCount(1), GC.CollectionCount(2)];
 
     static void Churn(long megabytes)
     {
