@@ -11,6 +11,8 @@ TIDY_HOST := -D_GNU_SOURCE -Icsrc -Icsrc/posix -Icsrc/coreclr
 $(BUILD)/lint/csrc/core/%: TIDY_HOST := -ffreestanding
 $(BUILD)/lint/kernel/% $(BUILD)/lint/csrc/nativeaot/%: \
     TIDY_HOST := -ffreestanding -Ikernel -Icsrc/nativeaot
+# The kernel's malloc is its own, not the C library's that these checks model.
+$(BUILD)/lint/kernel/%: TIDY_OPTIONS := '--checks=-clang-analyzer-unix.*'
 
 .PHONY: lint lint-flake8 lint-mypy lint-format lint-tidy format
 lint: setup-lint venv
@@ -30,7 +32,8 @@ lint-tidy: $(TIDY_STAMPS)
 
 $(BUILD)/lint/%.ok: % $(LINT_HEADERS) .clang-tidy mk/lint.mk
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(TIDY_FLAGS) $(TIDY_HOST) >$@ 2>&1 || { cat $@; false; }
+	@clang-tidy --quiet $(TIDY_OPTIONS) $< -- $(TIDY_FLAGS) $(TIDY_HOST) >$@ 2>&1 \
+	    || { cat $@; false; }
 
 format: setup-lint
 	@clang-format -i $(LINT_SOURCES) $(LINT_HEADERS)

@@ -29,10 +29,10 @@ METHOD = (
 
 
 def build(results: Results) -> Page:
-    for what, found, limit in (("cases", {run.case for run in results.runs}, MAX_CASES),
-                               ("peers", {run.peer for run in results.runs}, MAX_PEERS)):
-        if len(found) > limit:
-            raise PygcError(f"the results hold {len(found)} {what}; a report's limit is {limit}")
+    for what, count, limit in (("cases", len({run.case for run in results.runs}), MAX_CASES),
+                               ("peers", len({run.peer for run in results.runs}), MAX_PEERS)):
+        if count > limit:
+            raise PygcError(f"the results hold {count} {what}; a report's limit is {limit}")
     summary = Summary(results)
     tabulated = {table.title: table for table in tables(summary)}
     targets, failures = (

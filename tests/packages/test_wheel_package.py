@@ -63,7 +63,8 @@ def from_git(place):
     run(*git, "add", "--all", cwd=CHECKOUT)
     run(*git, "commit", "--quiet", "--no-verify", "--message=Everything", cwd=CHECKOUT)
     # Lightly optimised, because this compiles everything again.
-    installation = Installation(place, f"git+{repository.as_uri()}", CFLAGS="-O1")
+    installation = Installation(place, f"git+{repository.as_uri()}", CFLAGS="-Og",
+                                KERNEL_CFLAGS="-Og")
     shutil.rmtree(repository)
     return installation
 
@@ -79,8 +80,18 @@ def test_the_python_api_the_plugin_and_the_strategies_work(installed):
 
 
 @pytest.mark.qemu
-def test_pygc_kernel_boots_the_packaged_image(installed):
-    assert "passed" in installed.run("pygc", "kernel")
+def test_pygc_kernel_boots_the_packaged_image_and_pygc_report_reads_its_log(installed):
+    output = installed.run("pygc", "kernel", "--only", "allocate_and_collect", "--log", "serial")
+    assert "1 of 1 scenarios passed" in output
+    assert "paused the program" in installed.run("pygc", "report", "serial")
+    assert "free pages" in (installed.place / "serial.html").read_text()
+
+
+@pytest.mark.qemu
+@pytest.mark.dotnet
+def test_pygc_kernel_links_a_users_csharp_with_the_packaged_kernel(installed):
+    (installed.place / "Main.cs").write_text('System.Console.WriteLine("from " + "the wheel");')
+    assert "from the wheel" in installed.run("pygc", "kernel", "--csharp", "Main.cs")
 
 
 @pytest.mark.dotnet

@@ -5,7 +5,7 @@ import json
 from click.testing import CliRunner
 
 from pygc.bench import stalls
-from pygc.bench.results import Case, Results, Run
+from pygc.bench.results import Results, Run
 from pygc.cli import main
 
 MS = 1_000_000
