@@ -14,7 +14,7 @@ typedef struct runner {
     const uint8_t *next, *end;
     besom_settings settings;
     besom_context contexts[CONTEXTS];
-    const faults *plan;
+    faults *plan;
     uint64_t pauses, checked_pauses, now_ns, allocated_bytes;
     uint32_t memory_load;
     uintptr_t frozen[FROZEN_WORDS];
@@ -131,7 +131,9 @@ static void new_many(runner *run) {
     unsigned count = take(run, 256) * 2, every = 1 + take(run, 8), length = take(run, 32);
     for (unsigned i = 0; i < count && run->world.work < MAX_WORK; i++) {
         besom_object *object = allocate(run, kind, length, 0);
-        if (!object || i % every)
+        if (!object)
+            return;
+        if (i % every)
             continue;
         const shadow *kept = shadow_of(run, keeper);
         if (keeper->id && slots_of(kept->kind, kept->length) > count / 4) {
@@ -283,8 +285,11 @@ static void settle(runner *run) {
         check_after_pause(run);
         while (next_finalizer(run)) {
         }
+        uint64_t refused = run->plan->refused;
         besom_collect(run->world.heap, 2, 0);
         check_after_pause(run);
+        if (run->plan->refused != refused)
+            return; /* a dead object whose finalizer could not be queued is rightly kept */
         besom_stats stats = {.size = sizeof stats};
         besom_heap_stats(run->world.heap, &stats);
         if (!stats.finalizers_ready) {
@@ -374,6 +379,7 @@ static void run_operations(runner *run) {
         check_after_pause(run);
         CHECK(!run->settings.limit_bytes || strict_host_committed() <= run->settings.limit_bytes);
     }
+    run->plan->over = true;
     settle(run);
     const char *fault = besom_verify(world->heap);
     if (fault)

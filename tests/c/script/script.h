@@ -10,6 +10,7 @@
 /* Requests for pages and threads are numbered from 1. Those in [first, last] are refused. */
 typedef struct faults {
     uint64_t first, last;
+    bool over; /* set for the end of the script, when the heap must recover */
     uint64_t requests, refused, refused_in_pause; /* counted by the run */
 } faults;
 

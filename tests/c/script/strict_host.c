@@ -25,7 +25,7 @@ static besom_host real;
 
 static bool refuses(void) {
     pthread_mutex_lock(&lock);
-    bool refuse = ++plan->requests >= plan->first && plan->requests <= plan->last;
+    bool refuse = !plan->over && ++plan->requests >= plan->first && plan->requests <= plan->last;
     plan->refused += refuse;
     plan->refused_in_pause += refuse && paused;
     pthread_mutex_unlock(&lock);
