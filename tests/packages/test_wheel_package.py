@@ -90,7 +90,8 @@ def test_pygc_kernel_boots_the_packaged_image_and_pygc_report_reads_its_log(inst
 @pytest.mark.qemu
 @pytest.mark.dotnet
 def test_pygc_kernel_links_a_users_csharp_with_the_packaged_kernel(installed):
-    (installed.place / "Main.cs").write_text('System.Console.WriteLine("from " + "the wheel");')
+    (installed.place / "Main.cs").write_text(
+        'class Program { static void Main() { System.Console.WriteLine("from the wheel"); } }')
     assert "from the wheel" in installed.run("pygc", "kernel", "--csharp", "Main.cs")
 
 
