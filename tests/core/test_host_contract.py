@@ -3,9 +3,9 @@
 import pytest
 
 from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, SEGMENT, age, churn, crowd,
-                          every_mode, keep)
+                          drop, every_mode, keep)
 from pygc.api import REF, Array, Class, HandleType, Heap, Kind, OutOfMemoryError, Space
-from pygc.binding import address_of, constants, ffi, object_at, slot_at, words_at
+from pygc.binding import address_of, constants, ffi, library, object_at, sized, slot_at, words_at
 from pygc.host import platform
 
 BEGIN, TRACED, END, RESUMED = range(4)
@@ -27,6 +27,34 @@ def test_events_come_in_order_and_liveness_is_known_when_traced(make_heap, mode,
     objects += [object_at(each.address) for each in made]
     heap.collect(generation)
     assert seen == [BEGIN, TRACED, [True, False, False, True, True, False], END, RESUMED]
+
+
+def test_a_pause_lies_within_one_blocking_region_whose_token_comes_back(make_heap):
+    calls = []
+    heap = make_heap(verify=False, callbacks={
+        "block_begin": lambda: not calls.append("begin"), "block_end": calls.append,
+        "resume_world": lambda: calls.append("resume")})
+    heap.collect()
+    assert calls == ["begin", "resume", True]
+
+
+def test_a_host_of_the_four_required_callbacks_collects():
+    posix, lib, made = platform(), library(), ffi.new("besom_heap **")
+    host = sized("besom_host", **{name: getattr(posix, name)
+                                  for name in ("reserve", "release", "commit", "decommit")})
+    for bad in ({"mode": 2}, {"background": 3}):
+        assert lib.besom_heap_create(host, sized("besom_settings", **bad),
+                                     made) == constants.BESOM_BAD_ARGUMENT
+    settings = sized("besom_settings", mode=constants.BESOM_GENERATIONAL, verify=True,
+                     background=constants.BESOM_BACKGROUND_THREAD)
+    assert lib.besom_heap_create(host, settings, made) == constants.BESOM_OK
+    context = ffi.new("besom_context *")
+    for generation in (0, 2, -1, 3):
+        lib.besom_alloc(made[0], context, NODE.base_size, 0).type = NODE.method_table
+        lib.besom_context_retire(made[0], context)
+        assert lib.besom_collect(made[0], generation,
+                                 constants.BESOM_COLLECT_BACKGROUND) == NODE.base_size
+    lib.besom_heap_destroy(made[0])
 
 
 @every_mode
@@ -247,13 +275,13 @@ def test_freed_handles_are_reused_so_that_the_table_levels_off(heap):
 
 
 def test_frozen_segments_answer_for_exactly_their_range(heap):
-    segments = [heap.freeze() for _ in range(3)]
+    segments = [heap.freeze(KIB) for _ in range(300)]
     nodes = [each.new(NODE) for each in segments]
     addresses, host = [each.address for each in nodes], heap.host
     assert not host.lib.besom_is_frozen(host.pointer, object_at(addresses[0] + NODE.base_size))
-    segments[1].close()
+    drop(segments[1::2])
     assert [host.lib.besom_is_frozen(host.pointer, object_at(each))
-            for each in addresses] == [True, False, True]
+            for each in addresses] == [True, False] * 150
     inside = heap.new(NODE).address
     assert not host.lib.besom_frozen_register(host.pointer, object_at(inside),
                                               object_at(inside + 8))

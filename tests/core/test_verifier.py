@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from core_support import BYTES, KIB, NODE, REFERENCES, age, keep
-from pygc.api import CorruptHeapError, HandleType
+from pygc.api import I64, Array, CorruptHeapError, HandleType
 from pygc.binding import constants, ffi, object_at, words_at
 
 NEXT = NODE.fields["next"].offset
@@ -61,6 +61,29 @@ def reference_to_unused_range(heap):
     poke(node.address + NEXT, node.address + (1 << 30))
 
 
+def wrong_generation(heap):
+    barrier = heap.host.lib.besom_heap_barrier(heap.host.pointer)
+    barrier.generations[keep(heap, NODE).address >> barrier.segment_shift] = 1
+
+
+def dangling_finalizer(heap):
+    heap.host.lib.besom_finalizer_register(heap.host.pointer, object_at(freed_address(heap)))
+
+
+def written_after_free(offset, word):
+    """The free block after a pinned object starts with its size and its link."""
+    def plant(heap):
+        last = keep(heap, NODE, pinned=True)
+        block = last.address + last.size
+        poke(block + offset, word(block))
+    return plant
+
+
+def retyped(heap):
+    array = keep(heap, Array(I64), 100, large=True)
+    poke(array.address, REFERENCES.address)
+
+
 def damaged(offset, word, **where):
     def plant(heap):
         array = keep(heap, BYTES, 100, **where)
@@ -79,6 +102,13 @@ FAULTS = {
     "a dangling root": dangling_root,
     "an interior reference": interior_reference,
     "a reference to unused range": reference_to_unused_range,
+    "a dangling finalizable object": dangling_finalizer,
+    "a wrong generation in the barrier's table": wrong_generation,
+    "a free block that is too small": written_after_free(0, lambda block: 8),
+    "a free list with a cycle": written_after_free(8, lambda block: block),
+    "a free list that leaves its space": written_after_free(8, lambda block: block + (1 << 30)),
+    "references where none were allocated": retyped,
+    "a type that is no address": damaged(0, 8),
     "a null type": damaged(0, 0),
     "a mark left in a type word": damaged(0, BYTES.address | 1),
     "a dirty collector's half of the header": damaged(-8, 1),

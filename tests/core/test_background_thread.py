@@ -1,0 +1,90 @@
+"""The background thread beside a program that only waits. tests/c has the busy programs."""
+
+import threading
+
+import pytest
+
+from core_support import BYTES, KIB, MIB, REFERENCES, churn, crowd, heap_committed, raw_handles
+from pygc.api import FakeClock, HandleType, Kind, Reason
+from pygc.binding import constants, ffi
+from pygc.host import platform
+
+PATIENCE_SECONDS = 60
+NAP_NS = 1_000_000
+
+
+class Sleeper:
+    """A heap with a thread. No wrapper follows its objects, so they are used only before `run`."""
+
+    def __init__(self, make_heap, callbacks=None, **changes):
+        posix = platform()
+        self.clock, self.napped = FakeClock(), threading.Semaphore(0)
+
+        def wait(word, expected, timeout_ns):
+            posix.wait(ffi.NULL, word, expected, min(timeout_ns, NAP_NS))
+            if threading.current_thread() is not threading.main_thread():
+                self.clock.now_ns += 10**9
+                self.napped.release()
+
+        self.heap = make_heap(clock=self.clock, verify=False, verify_inside=True, callbacks={
+            "wait": wait, "scan_weak_roots": None, **(callbacks or {})}, **changes)
+
+    def run(self):
+        host = self.heap.host
+        host.retire_contexts()
+        assert host.lib.besom_heap_set(host.pointer, constants.BESOM_OPTION_BACKGROUND,
+                                       constants.BESOM_BACKGROUND_THREAD) == constants.BESOM_OK
+        self.heap.collect(0)
+
+    def sleep(self, naps):
+        for _ in range(naps):
+            assert self.napped.acquire(timeout=PATIENCE_SECONDS)
+
+    def idle_collections(self):
+        return [each for each in self.heap.collections
+                if each.reason is Reason.IDLE and each.kind is Kind.BACKGROUND]
+
+
+def burst(heap):
+    """A live array, and 100 MiB of old garbage."""
+    raw_handles(heap, crowd(heap, 1000), HandleType.STRONG)
+    with heap.root(heap.new(BYTES, 100 * MIB)):
+        heap.collect()
+        heap.collect()
+    churn(heap, 100, REFERENCES, KIB)
+
+
+def test_n10_an_idle_program_gives_a_dropped_burst_back(make_heap):
+    sleeper = Sleeper(make_heap)
+    burst(sleeper.heap)
+    sleeper.run()
+    sleeper.sleep(100)
+    assert len(sleeper.idle_collections()) == 1
+    assert heap_committed(sleeper.heap) <= 4 * MIB
+    assert sleeper.heap.stats().heap_bytes >= 1000 * 32
+
+
+def test_a_big_program_that_stays_idle_is_collected_ever_more_rarely(make_heap):
+    sleeper = Sleeper(make_heap)
+    sleeper.heap.root(sleeper.heap.new(BYTES, 100 * MIB))
+    sleeper.run()
+    sleeper.sleep(200)
+    starts = [each.start_ns for each in sleeper.idle_collections()]
+    assert len(starts) >= 3 and starts[-1] - starts[-2] > starts[1] - starts[0]
+
+
+@pytest.mark.parametrize("restraint", ["manual", "avoid_full"])
+def test_idleness_starts_no_collection_that_the_program_has_ruled_out(make_heap, restraint):
+    sleeper = Sleeper(make_heap, manual=restraint == "manual")
+    burst(sleeper.heap)
+    sleeper.heap.configure(avoid_full=restraint == "avoid_full")
+    sleeper.run()
+    sleeper.sleep(50)
+    assert sleeper.idle_collections() == []
+
+
+def test_a_thread_that_cannot_start_turns_cycles_off(make_heap):
+    sleeper = Sleeper(make_heap, {"start_thread": lambda *_: ffi.NULL})
+    sleeper.run()
+    assert not sleeper.heap.settings.background
+    assert sleeper.heap.collect(background=True).kind is Kind.FULL
