@@ -37,6 +37,8 @@ class Sleeper:
         self.heap.collect(0)
 
     def sleep(self, naps):
+        while self.napped.acquire(blocking=False):
+            pass  # those were waits for this thread, and not idleness
         for _ in range(naps):
             assert self.napped.acquire(timeout=PATIENCE_SECONDS)
 

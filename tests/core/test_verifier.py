@@ -79,11 +79,6 @@ def written_after_free(offset, word):
     return plant
 
 
-def retyped(heap):
-    array = keep(heap, Array(I64), 100, large=True)
-    poke(array.address, REFERENCES.address)
-
-
 def damaged(offset, word, **where):
     def plant(heap):
         array = keep(heap, BYTES, 100, **where)
@@ -107,7 +102,6 @@ FAULTS = {
     "a free block that is too small": written_after_free(0, lambda block: 8),
     "a free list with a cycle": written_after_free(8, lambda block: block),
     "a free list that leaves its space": written_after_free(8, lambda block: block + (1 << 30)),
-    "references where none were allocated": retyped,
     "a type that is no address": damaged(0, 8),
     "a null type": damaged(0, 0),
     "a mark left in a type word": damaged(0, BYTES.address | 1),
@@ -139,6 +133,13 @@ def test_a_missing_card_is_found(make_heap, where, target_age):
     heap.verify()
     poke(holder.address + REFERENCES.first + 4 * KIB, target.address)
     with pytest.raises(CorruptHeapError, match="card"):
+        heap.verify()
+
+
+def test_references_in_an_object_that_was_allocated_without_any_are_found(make_heap):
+    heap = make_heap()
+    poke(keep(heap, Array(I64), 100, large=True).address, REFERENCES.address)
+    with pytest.raises(CorruptHeapError, match="references"):
         heap.verify()
 
 
