@@ -5,7 +5,14 @@ import shutil
 
 import pytest
 
-TOOLS = {"dotnet": "dotnet", "qemu": "qemu-system-x86_64", "browser": "chromium"}
+from pygc import dotnet
+
+# By marker: what the test needs, and whether it is here.
+TOOLS = {
+    "dotnet": ("the .NET 10 SDK", lambda: shutil.which("dotnet") and dotnet.find_sdk()),
+    "qemu": ("qemu-system-x86_64", lambda: shutil.which("qemu-system-x86_64")),
+    "browser": ("chromium", lambda: shutil.which("chromium")),
+}
 
 
 def pytest_addoption(parser):
@@ -21,8 +28,8 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    for marker, tool in TOOLS.items():
-        if item.get_closest_marker(marker) and not shutil.which(tool):
+    for marker, (tool, is_here) in TOOLS.items():
+        if item.get_closest_marker(marker) and not is_here():
             if os.environ.get("CI") == "true":
                 pytest.fail(f"{tool} is not on PATH, and CI=true allows no skip", pytrace=False)
             pytest.skip(f"{tool} is not on PATH")
