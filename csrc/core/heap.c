@@ -139,35 +139,37 @@ static besom_status set_up(Heap *heap) {
     return BESOM_OK;
 }
 
-besom_status besom_heap_create(const besom_host *given_host, const besom_settings *given_settings,
-                               besom_heap **result) {
-    besom_host host;
-    besom_settings settings;
-    if (!result)
-        return BESOM_BAD_ARGUMENT;
-    *result = NULL;
-    if (!given_host || !given_settings || given_settings->size < sizeof(size_t))
-        return BESOM_BAD_ARGUMENT;
-    bs_copy_sized(&host, sizeof host, given_host, given_host->size);
-    bs_copy_sized(&settings, sizeof settings, given_settings, given_settings->size);
-    besom_status status = is_whole(&host) ? resolve(&host, &settings) : BESOM_BAD_HOST;
-    if (status != BESOM_OK)
-        return status;
-    Heap *heap = host.reserve(host.self, HEAP_BYTES, BESOM_PAGE_BYTES);
+static besom_status create(const besom_host *host, const besom_settings *settings, Heap **result) {
+    Heap *heap = host->reserve(host->self, HEAP_BYTES, BESOM_PAGE_BYTES);
     if (!heap)
         return BESOM_OUT_OF_MEMORY;
-    if (!host.commit(host.self, heap, HEAP_BYTES)) {
-        host.release(host.self, heap, HEAP_BYTES);
+    if (!host->commit(host->self, heap, HEAP_BYTES)) {
+        host->release(host->self, heap, HEAP_BYTES);
         return BESOM_OUT_OF_MEMORY;
     }
-    heap->host = host;
-    heap->settings = settings;
-    status = set_up(heap);
+    heap->host = *host;
+    heap->settings = *settings;
+    besom_status status = set_up(heap);
     if (status == BESOM_OK)
         *result = heap;
     else
         besom_heap_destroy(heap);
     return status;
+}
+
+besom_status besom_heap_create(const besom_host *host, const besom_settings *settings,
+                               besom_heap **heap) {
+    if (!heap)
+        return BESOM_BAD_ARGUMENT;
+    *heap = NULL;
+    if (!host || !settings || settings->size < sizeof(size_t))
+        return BESOM_BAD_ARGUMENT;
+    besom_host own_host;
+    besom_settings own_settings;
+    bs_copy_sized(&own_host, sizeof own_host, host, host->size);
+    bs_copy_sized(&own_settings, sizeof own_settings, settings, settings->size);
+    besom_status status = is_whole(&own_host) ? resolve(&own_host, &own_settings) : BESOM_BAD_HOST;
+    return status == BESOM_OK ? create(&own_host, &own_settings, heap) : status;
 }
 
 void besom_heap_destroy(besom_heap *heap) {

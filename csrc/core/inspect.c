@@ -38,9 +38,9 @@ bool besom_is_live(besom_heap *heap, const besom_object *object) {
     return !tracer || !object || tracer->survivor(heap, (Object *)object);
 }
 
-void besom_heap_stats(besom_heap *heap, besom_stats *result) {
+void besom_heap_stats(besom_heap *heap, besom_stats *stats) {
     const besom_stats *totals = &heap->totals;
-    besom_stats stats = {
+    besom_stats now = {
         .background_collections = LOAD(totals->background_collections),
         .pause_ns = LOAD(totals->pause_ns),
         .max_pause_ns = LOAD(totals->max_pause_ns),
@@ -57,20 +57,20 @@ void besom_heap_stats(besom_heap *heap, besom_stats *result) {
         .cycle_running = LOAD(heap->cycle.running),
         .holding = LOAD(heap->budget.hold) != 0,
     };
-    stats.committed_bytes = LOAD(heap->committed_bytes) + stats.table_bytes;
-    stats.granted_bytes = stats.allocated_bytes;
+    now.committed_bytes = LOAD(heap->committed_bytes) + now.table_bytes;
+    now.granted_bytes = now.allocated_bytes;
     for (size_t stripe = 0; stripe < COUNTER_STRIPES; stripe++) {
-        stats.allocated_bytes += LOAD(heap->counters[stripe].used);
-        stats.granted_bytes += LOAD(heap->counters[stripe].granted);
+        now.allocated_bytes += LOAD(heap->counters[stripe].used);
+        now.granted_bytes += LOAD(heap->counters[stripe].granted);
     }
     for (int generation = 0; generation < GENERATIONS; generation++)
-        stats.collections[generation] = LOAD(totals->collections[generation]);
-    stats.space_bytes[context_space(heap)] = bs_unsettled_bytes(heap);
+        now.collections[generation] = LOAD(totals->collections[generation]);
+    now.space_bytes[context_space(heap)] = bs_unsettled_bytes(heap);
     for (int space = 0; space < BESOM_SPACES; space++) {
-        stats.space_bytes[space] += LOAD(heap->bytes[space]);
-        stats.heap_bytes += stats.space_bytes[space];
+        now.space_bytes[space] += LOAD(heap->bytes[space]);
+        now.heap_bytes += now.space_bytes[space];
     }
-    bs_copy_sized(result, result->size, &stats, sizeof stats);
+    bs_copy_sized(stats, stats->size, &now, sizeof now);
 }
 
 void besom_inspect(besom_heap *heap, void (*run)(void *argument), void *argument) {

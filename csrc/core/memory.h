@@ -7,7 +7,7 @@
 
 /* ---- lock.c ---- */
 
-void bs_lock_contended(Heap *heap, Lock *lock);
+void bs_lock_contended(Heap *heap, Lock *which);
 /* Sleeps while *word == expected, or spins once if the host cannot sleep. */
 void bs_wait(Heap *heap, uint32_t *word, uint32_t expected, uint64_t timeout_ns);
 void bs_wake(Heap *heap, uint32_t *word);
