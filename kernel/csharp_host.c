@@ -28,11 +28,14 @@ static void call_main(void *unused) {
         fail_scenario();
 }
 
+/* As in .NET, the program ends with the last of its threads. */
 static void run_main(void) {
+    size_t kernel_threads = threads_alive();
     struct thread *thread = thread_start(call_main, NULL, MAIN_STACK_BYTES);
     if (!thread)
         panic("too little RAM for Main's stack");
-    thread_join(thread);
+    thread_detach(thread);
+    threads_wait_for(kernel_threads);
 }
 
 const struct scenario *program_scenario(void) {

@@ -100,6 +100,7 @@ static struct block *take_small(size_t bytes) {
     if (!page)
         return NULL;
     struct block *block = page->first_free;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): a linked page has a free block */
     page->first_free = block->next_free;
     page->used++;
     if (!page->first_free)

@@ -23,7 +23,7 @@ struct range {
 };
 
 /* Takes over `usable`, less `taken` and page 0. */
-void pages_start(const struct range *usable, size_t usable_count, const struct range *taken,
+void pages_start(const struct range *usable, size_t usable_ranges, const struct range *taken,
                  size_t taken_count);
 
 /* A run of pages, not zeroed, or NULL. One page comes from the bottom and several from the top,

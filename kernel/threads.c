@@ -138,6 +138,7 @@ void thread_exit(void) {
     gc_retire(current_thread);
     current_thread->state = THREAD_EXITED;
     thread_wake(current_thread);
+    thread_wake(&all_threads);
     thread_sleep(0);
     __builtin_trap();
 }
@@ -173,6 +174,13 @@ size_t threads_alive(void) {
         count += thread->state != THREAD_EXITED;
     interrupts_restore(were_on);
     return count;
+}
+
+void threads_wait_for(size_t alive) {
+    bool were_on = interrupts_off();
+    while (threads_alive() > alive)
+        thread_block(&all_threads);
+    interrupts_restore(were_on);
 }
 
 void thread_forget(void) {

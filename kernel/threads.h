@@ -47,6 +47,8 @@ void thread_block(const void *channel);
 void thread_wake(const void *channel);
 /* The threads that have not exited. */
 size_t threads_alive(void);
+/* Blocks until at most that many are left. */
+void threads_wait_for(size_t alive);
 
 /* Zeroes the dead part of this thread's stack, and its scratch registers, so that old addresses
  * in them cannot turn up as roots. */

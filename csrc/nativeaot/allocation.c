@@ -98,3 +98,7 @@ void RhAllocateNewArray(const besom_type *type, uint32_t length, uint32_t flags,
 void RhAllocateNewObject(const besom_type *type, uint32_t flags, besom_object **object) {
     RhAllocateNewArray(type, 0, flags, object);
 }
+
+void RhpFallbackFailFast(void) {
+    besom_aot_host_fail("ExecutionEngineException");
+}

@@ -57,6 +57,8 @@ besom_object *RhNewVariableSizeObject(const besom_type *type, int32_t length);
 void RhAllocateNewObject(const besom_type *type, uint32_t flags, besom_object **object);
 void RhAllocateNewArray(const besom_type *type, uint32_t length, uint32_t flags,
                         besom_object **object);
+/* Compiled code calls this when a stackalloc buffer was overrun. */
+_Noreturn void RhpFallbackFailFast(void);
 
 /* ---- Exports: barriers. RhpByRefAssignRef has a convention of its own: see stubs.S.
  * ------------*/

@@ -82,7 +82,3 @@ const void *besom_aot_resolve_interface_call(const besom_object *object, const s
         besom_aot_host_fail("EntryPointNotFoundException");
     return method;
 }
-
-_Noreturn void RhpFallbackFailFast(void) {
-    besom_aot_host_fail("ExecutionEngineException (a stack buffer was overrun)");
-}

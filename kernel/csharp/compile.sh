@@ -29,6 +29,7 @@ if [ ! -f "$ilc" ]; then
     (cd "$work" && "$DOTNET" restore ilc.csproj -p:IlcVersion=$ILC_VERSION --packages "$packages" \
         --disable-build-servers --verbosity quiet) || {
         echo "cannot download the NativeAOT compiler ($ILC_PACKAGE $ILC_VERSION) from NuGet"
+        echo "(make KERNEL_CSC= builds the kernel without its C#)"
         exit 1
     }
 fi

@@ -34,9 +34,6 @@ static void every_allocator_gives_a_zeroed_object(void) {
     CHECK(is_fresh(object, object_array_type, lengths[3]));
 }
 
-/* In holders.S. */
-bool copy_by_ref(besom_object **destination, besom_object *const *source);
-
 enum barrier { ASSIGN, CHECKED, COMPARE_EXCHANGE, EXCHANGE, BULK, BY_REF, BARRIERS };
 
 static void store_by(enum barrier barrier, besom_object **slot, besom_object *value) {
@@ -122,6 +119,18 @@ static void the_statistics_agree_with_what_was_done(void) {
     check_memory_info();
 }
 
+static void overrun_a_buffer(void *unused) {
+    (void)unused;
+    RhpFallbackFailFast();
+}
+
+static void the_helpers_of_compiled_code_return_or_fail(void) {
+    uint64_t value = random_below(UINT64_MAX);
+    CHECK(keep_through_transitions(value) == value);
+    probe_stack(current_thread->stack_low); /* a byte further would fault */
+    expect_failure("ExecutionEngineException", overrun_a_buffer, NULL);
+}
+
 const struct scenario export_scenarios[] = {
     {.name = "allocation_exports", .run = every_allocator_gives_a_zeroed_object},
     {.name = "barrier_exports",
@@ -130,4 +139,5 @@ const struct scenario export_scenarios[] = {
     {.name = "statistics_exports",
      .run = the_statistics_agree_with_what_was_done,
      .heap = EXACT_HEAP},
+    {.name = "helper_exports", .run = the_helpers_of_compiled_code_return_or_fail},
     {0}};

@@ -10,6 +10,10 @@ static void overflow_the_stack(void) {
     __asm__ volatile("1: call 1b" : : : "memory");
 }
 
+static void open_a_frame_past_the_guard(void) {
+    probe_stack(current_thread->stack_low - GIB);
+}
+
 static void divide_by_zero(void) {
     __asm__ volatile("xor %%ecx, %%ecx; div %%ecx" : : : "eax", "ecx", "edx");
 }
@@ -25,7 +29,7 @@ static void use_a_wild_stack(void) {
 static void free_twice(void) {
     void *volatile block = malloc(1);
     free(block);
-    free(block); /* NOLINT(clang-analyzer-unix.Malloc) */
+    free(block);
 }
 
 static void store_without_the_barrier(void) {
@@ -54,6 +58,7 @@ static void fail_a_check(void) {
 const struct scenario fault_scenarios[] = {
     {.name = "fault_null", .run = write_through_null, .on_request = true},
     {.name = "fault_stack_overflow", .run = overflow_the_stack, .on_request = true},
+    {.name = "fault_large_frame", .run = open_a_frame_past_the_guard, .on_request = true},
     {.name = "fault_divide", .run = divide_by_zero, .on_request = true},
     {.name = "fault_opcode", .run = run_an_invalid_opcode, .on_request = true},
     {.name = "fault_wild_stack", .run = use_a_wild_stack, .on_request = true},

@@ -41,6 +41,18 @@ static void each_kind_of_handle_keeps_or_drops_its_target(void) {
     figure("heap_bytes", heap_stats().heap_bytes);
 }
 
+static void a_dead_weak_reference_frees_its_handle(void) {
+    enum { EAGER_FINALIZER = 1, TRACKS_RESURRECTION = 1 };
+    static const _Alignas(8)
+        besom_type type = {BESOM_TYPE_HAS_FINALIZER | EAGER_FINALIZER, BESOM_MIN_OBJECT_BYTES};
+    uintptr_t *fields = (uintptr_t *)RhpNewFinalizable(&type) + 1;
+    fields[0] = (uintptr_t)new_weak(NULL) | TRACKS_RESURRECTION;
+    figure("handles_before", heap_stats().handles);
+    gc_collect(BESOM_GEN0, 0);
+    figure("handles_after", heap_stats().handles);
+    CHECK(heap_stats().handles == 0);
+}
+
 /* K12. */
 static void a_cleared_handle_keeps_its_slot_until_freed(void) {
     enum { MORE = 10000 };
@@ -111,6 +123,7 @@ const struct scenario handle_scenarios[] = {
     {.name = "handle_kinds",
      .run = each_kind_of_handle_keeps_or_drops_its_target,
      .heap = EXACT_HEAP},
+    {.name = "eager_finalizer", .run = a_dead_weak_reference_frees_its_handle, .heap = EXACT_HEAP},
     {.name = "k12_cleared_handle",
      .run = a_cleared_handle_keeps_its_slot_until_freed,
      .heap = EXACT_HEAP},

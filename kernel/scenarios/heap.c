@@ -79,19 +79,20 @@ static bool canary_is_intact(const uint64_t *page) {
 }
 
 /* The canaries are scattered among the collector's pages, and unmapped pages surround each of
- * its reservations. Each node also heads a chain, which no marker can take in ranges. */
+ * its reservations. A marker can take the array in ranges, but not the links between its nodes. */
 static void all_survive_when_the_mark_stack_cannot_grow(void) {
     static void *canaries[CANARY_PAGES];
     struct array *array = new_objects(MANY);
     set_roots(&array, 1);
     for (size_t i = 0; i < MANY; i++) {
-        struct node *node = new_node(i);
-        store(&array->items[i], node);
-        store(&node->left, array->items[random_below(i + 1)]);
-        store(&node->right, i ? array->items[i - 1] : NULL);
+        store(&array->items[i], new_node(i));
         void **canary = &canaries[i * CANARY_PAGES / MANY];
         if (!*canary)
             *canary = memset(pages_alloc(1, PAGE_UNMANAGED), CANARY, PAGE_BYTES);
+    }
+    for (size_t i = 0; i < MANY; i++) {
+        store(&((struct node *)array->items[i])->left, array->items[random_below(MANY)]);
+        store(&((struct node *)array->items[i])->right, array->items[random_below(MANY)]);
     }
     gc_probes.allow_commit = refuse_commit;
     collect_all();
@@ -100,7 +101,7 @@ static void all_survive_when_the_mark_stack_cannot_grow(void) {
     size_t survivors = 0;
     for (size_t i = 0; i < MANY; i++) {
         const struct node *node = (const struct node *)array->items[i];
-        survivors += node->type == node_type && node->id == i && node->left->id <= i;
+        survivors += node->type == node_type && node->id == i && node->left->type == node_type;
     }
     for (size_t i = 0; i < CANARY_PAGES; i++) {
         CHECK(canary_is_intact(canaries[i]));

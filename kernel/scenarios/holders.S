@@ -1,4 +1,6 @@
-/* Routines that keep the only reference to an object in one known place. Each has the form
+/* The parts of scenarios that must control the registers.
+ *
+ * First, routines that keep the only reference to an object in one known place:
  *     void hold(besom_handle *weak, volatile int *phase, bool spin)
  * It loads the handle's target, sets *phase to 1, waits for 2, and gives the address back in rax.
  * It waits by sleeping, or with `spin` by running until the timer preempts it. */
@@ -71,5 +73,21 @@ copy_by_ref:
     .endr
     sete %al
     ret
+
+/* probe_stack(lowest): the call that a large frame's prologue makes. */
+    .globl probe_stack
+probe_stack:
+    mov %rdi, %r11
+    jmp RhpStackProbe
+
+/* keep_through_transitions(value): returns it after calling each helper that does nothing. */
+    .globl keep_through_transitions
+keep_through_transitions:
+    mov %rdi, %rax
+    call RhpReversePInvoke
+    call RhpPInvoke
+    call RhpPInvokeReturn
+    call RhpGcPoll
+    jmp RhpReversePInvokeReturn
 
     .section .note.GNU-stack, "", @progbits

@@ -73,6 +73,11 @@ void set_roots(void *table, size_t count);
 void take_pages_but(size_t left_pages);
 void return_pages(void);
 
+/* In holders.S. */
+bool copy_by_ref(besom_object **destination, besom_object *const *source);
+void probe_stack(const void *lowest);
+uint64_t keep_through_transitions(uint64_t value);
+
 void collect_all(void);
 /* A full collection that gives every empty segment back. */
 void collect_and_release(void);

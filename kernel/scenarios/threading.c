@@ -63,6 +63,11 @@ static void add_to_ring(int which) {
 }
 
 static void allocate_in_handler(void) {
+    /* A handler that outlasts a tick, as under `stress=`, would otherwise starve the thread. */
+    static uint64_t thread_count_seen;
+    if (current_thread != idle_thread && thread_count_seen == ring_counts[0])
+        return;
+    thread_count_seen = ring_counts[0];
     in_handler = true;
     for (int i = 0; i < HANDLER_BURST; i++)
         add_to_ring(1);

@@ -32,6 +32,13 @@ static class Constructed
     }
 }
 
+// This one runs at start-up, before any collection.
+[EagerStaticClassConstruction]
+static class Eager
+{
+    public static readonly Item CollectionsBefore = new(GC.CollectionCount(0));
+}
+
 static class PerType<T>
 {
     public static T Value;
@@ -58,6 +65,7 @@ static class Lifetimes
     [RuntimeExport("cs_statics")]
     static void Statics()
     {
+        GC.Collect();
         Apart(() =>
         {
             Preinitialised.Later = new Item(5);
@@ -73,6 +81,7 @@ static class Lifetimes
             Check(Preinitialised.Name == "preinitialised" && Preinitialised.Squares[3] == 9);
             Preinitialised.Later = new Item(5);
         });
+        Figure("collections_before_eager_constructor", Eager.CollectionsBefore.Id);
         Figure("constructor_runs", Constructed.Runs);
     }
 

@@ -158,12 +158,21 @@ static class Objects
     static void Failures()
     {
         int negative = -1 - Random(10);
+        int raised = 0;
         object[] strings = new string[1];
-        Check(Try(() => GC.KeepAlive(new long[negative])) == "OverflowException");
-        Check(Try(() => GC.KeepAlive(new Outer[int.MaxValue + negative])) == "OutOfMemoryException");
-        Check(Try(() => strings[negative] = "") == "IndexOutOfRangeException");
-        Check(Try(() => strings[0] = strings) == "ArrayTypeMismatchException");
-        Check(Try(() => GC.KeepAlive((Tree)(object)strings)) == "InvalidCastException");
-        Check(Try(() => throw new NotSupportedException()) == "NotSupportedException");
+        void Expect(string exception, Action action)
+        {
+            string failure = Try(action);
+            Check(failure == exception, exception);
+            raised += failure == exception ? 1 : 0;
+        }
+
+        Expect("OverflowException", () => GC.KeepAlive(new long[negative]));
+        Expect("OutOfMemoryException", () => GC.KeepAlive(new Outer[int.MaxValue + negative]));
+        Expect("IndexOutOfRangeException", () => strings[negative] = "");
+        Expect("ArrayTypeMismatchException", () => strings[0] = strings);
+        Expect("InvalidCastException", () => GC.KeepAlive((Tree)(object)strings));
+        Expect("NotSupportedException", () => throw new NotSupportedException());
+        Figure("exceptions_raised", raised);
     }
 }

@@ -91,6 +91,9 @@ namespace System.Runtime.CompilerServices
 
     public sealed class CallerMemberNameAttribute : Attribute { }
 
+    // Runs the static constructor at start-up, and not on first use.
+    public sealed class EagerStaticClassConstructionAttribute : Attribute { }
+
     public sealed class ExtensionAttribute : Attribute { }
 
     internal sealed class IntrinsicAttribute : Attribute { }

@@ -87,8 +87,11 @@ namespace Internal.Runtime.CompilerHelpers
     }
 
     // ILC's wrapper around Main calls these.
-    internal static class StartupCodeHelpers
+    internal static unsafe class StartupCodeHelpers
     {
+        // The kernel's command line is its own: Main gets no arguments.
+        private static void InitializeCommandLineArgs(int count, sbyte** arguments) { }
+
         private static string[] GetMainMethodArguments() => new string[0];
     }
 }
