@@ -114,7 +114,7 @@ static unsafe class Decoder
                 type.MakeGenericType([.. type.GetGenericArguments().Select(_ => argument)])));
         return samples.SelectMany(sample => sample.Assembly.GetTypes())
             .Where(type => !type.IsAbstract && !type.IsByRefLike && type != typeof(void))
-            .Where(type => !type.IsSubclassOf(typeof(Delegate)) && !type.Name.StartsWith('<'))
+            .Where(type => !type.IsSubclassOf(typeof(Delegate)) && char.IsLetter(type.Name[0]))
             .SelectMany(Closed).Where(type => type != null);
     }
 
