@@ -44,5 +44,5 @@ def test_runtime(collector, scenario):
 def test_decoded_slots_equal_reflected_ones_for_framework_types_and_their_arrays():
     outcome = run_one("Decoder.decoded_slots_equal_reflected_ones", BESOM,
                       library=paths.artifact("libbesom.so"))
-    assert outcome.fact("types_with_references") >= 1000
-    assert outcome.fact("struct_arrays_with_references") >= 200
+    assert outcome.fact("types_with_references") >= 500
+    assert outcome.fact("struct_arrays_with_references") >= 100

@@ -118,12 +118,14 @@ static unsafe class Decoder
             .SelectMany(Closed).Where(type => type != null);
     }
 
+    /// <summary>Kept for good: finalizing some of these would crash the runtime.</summary>
+    static readonly List<object> unconstructed = [];
+
     static IEnumerable<object> Instances(Type type)
     {
-        // No constructor has run, so no finalizer may.
         if (IfPossible(() => RuntimeHelpers.GetUninitializedObject(type)) is { } instance)
         {
-            GC.SuppressFinalize(instance);
+            unconstructed.Add(instance);
             yield return instance;
         }
         yield return Array.CreateInstance(type, 3);

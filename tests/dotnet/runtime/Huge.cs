@@ -1,6 +1,7 @@
 // Objects whose sizes and offsets do not fit in 32 bits. Only a few of their pages are touched.
 using System;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using static Heap;
 
 static class Huge
@@ -35,6 +36,11 @@ static class Huge
         Check.That(!watch.IsAlive);
     }
 
+    const int DisableHugePages = 41; // PR_SET_THP_DISABLE
+
+    [DllImport("libc")]
+    static extern int prctl(int option, long value, long zero3 = 0, long zero4 = 0, long zero5 = 0);
+
     [InlineArray(32 * KB)]
     struct Padding
     {
@@ -47,6 +53,8 @@ static class Huge
     [Scenario(Alone = true)]
     static void a_reference_more_than_4_gib_into_an_array_is_traced_and_updated()
     {
+        // Some kernels back a whole huge page as soon as one word of it is read.
+        Check.Equal(0, prctl(DisableHugePages, 1));
         var array = new Wide[Bytes / Unsafe.SizeOf<Wide>()];
         Threads.Apart(() => { array[^1].Reference = Node.Chain(100); });
         GC.Collect(0);
