@@ -8,6 +8,7 @@
 
 #include <besom_gc.h>
 #include <inttypes.h>
+#include <sched.h>
 #include <string.h>
 
 #define MAX_THREADS 64
@@ -17,6 +18,8 @@
 #define LARGE_EDGES 6000
 #define SHARED_LISTS 512
 #define KEPT_HANDLES 32
+#define CYCLE_PERIOD 4000 /* operations */
+#define SWAPS_BETWEEN_YIELDS 50
 #define MAX_WALK 6
 #define ID_BITS_PER_GRAPH 40
 
@@ -42,6 +45,7 @@ typedef struct kept {
 typedef struct graph {
     besom_handle *root;
     uint64_t random, last_id;
+    int shift;
     kept handles[KEPT_HANDLES];
 } graph;
 
@@ -180,12 +184,23 @@ static void do_rare_thing(graph *own) {
         besom_gc_collect((int)choice, 0);
     else if (choice < 5)
         besom_gc_collect(2, BESOM_COLLECT_BACKGROUND);
-    else if (choice == 5)
+    else if (choice == 5 && own->shift > 0) /* before that, let a cycle run to its end */
         besom_gc_collect(2, pick(own, 2 * BESOM_COLLECT_RELEASE));
     else if (choice < 9)
         besom_gc_blocking(nap, NULL);
     else
         nap(NULL);
+}
+
+/* Keeps moving references about for as long as the background thread marks. */
+static void work_through_cycle(graph *own, cell *root) {
+    besom_gc_collect(2, BESOM_COLLECT_BACKGROUND);
+    besom_stats stats = {.size = sizeof stats};
+    for (besom_gc_stats(&stats); stats.cycle_running; besom_gc_stats(&stats)) {
+        for (int i = 0; i < SWAPS_BETWEEN_YIELDS; i++)
+            swap_targets(own, root);
+        sched_yield();
+    }
 }
 
 static void *work_shift(void *argument) {
@@ -207,6 +222,8 @@ static void *work_shift(void *argument) {
             (choice == 98 && pick(own, 8) == 0 ? copy_edges : insert)(own, root);
         else
             do_rare_thing(own);
+        if (i % CYCLE_PERIOD == CYCLE_PERIOD / 2 || i + 1 == operations / SHIFTS)
+            work_through_cycle(own, root);
     }
     return NULL;
 }
@@ -226,10 +243,10 @@ static void *run_graph(void *argument) {
     CHECK(besom_gc_attach() == BESOM_OK);
     own->root = besom_gc_handle_new(BESOM_HANDLE_STRONG,
                                     new_cell(own, table_type, 1 + ROOT_EDGES, 0), NULL);
-    for (int shift = 0; shift < SHIFTS; shift++) {
+    for (own->shift = 0; own->shift < SHIFTS; own->shift++) {
         pthread_t thread;
         CHECK(!besom_gc_thread_create(&thread, NULL, work_shift, own));
-        if (shift % 2)
+        if (own->shift % 2)
             besom_gc_detach();
         CHECK(!pthread_join(thread, NULL) && besom_gc_attach() == BESOM_OK);
     }

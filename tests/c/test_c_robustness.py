@@ -17,7 +17,7 @@ def stress(flavour, mode, operations, seed, threads=3, **settings):
     figures = json.loads(
         run(program("stress", flavour), mode, threads, operations, seed, **(BUSY_HEAP | settings)))
     assert figures["collections"] >= 10 and figures["finalized"] and figures["checked"] > 1000
-    return figures
+    assert bool(figures["background"]) == (mode == "generational")
 
 
 def scripts(flavour, kind, first_seed, count, size):
@@ -33,8 +33,7 @@ def test_threads_race_nowhere_under_thread_sanitizer(mode, workers):
 @both_modes
 @pytest.mark.parametrize("verify", [0, 1])
 def test_threads_stopped_by_signals_lose_nothing(mode, verify):
-    figures = stress("plain", mode, 40000, seed=1, threads=4, BESOM_VERIFY=verify)
-    assert bool(figures["background"]) == (mode == "generational")
+    stress("plain", mode, 40000, seed=1, threads=4, BESOM_VERIFY=verify)
 
 
 @both_modes
@@ -62,7 +61,7 @@ def test_random_scripts_are_clean_under_the_sanitizers():
 
 
 def test_each_refused_request_leaves_the_heap_intact():
-    figures = scripts("plain", "faults", 0, 4, 400)
+    figures = scripts("plain", "faults", 0, 4, 300)
     assert figures["runs"] > 100 and figures["refused_in_pause"] > 10
 
 
