@@ -5,9 +5,9 @@ from __future__ import annotations
 import operator
 import struct
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from pygc.binding import (address_of, bytes_at, constants, ffi, object_at, slot_at, words_at)
+from pygc.binding import address_of, bytes_at, constants, ffi, object_at, slot_at, words_at
 from pygc.faults import DeadObjectError, MisuseError
 from pygc.layout import (HEADER_BYTES, REF, STRING, U32, Array, Class, Inline, ObjectType,
                          Primitive, Struct, ValueType)
@@ -63,13 +63,25 @@ def _count(shape: Shape) -> int:
 class Value:
     """A struct or inline array inside an object, indexed by field name or by number."""
 
-    __slots__ = ("type", "length", "_owner", "_offset")
+    __slots__ = ("_type", "_length", "_owner", "_offset")
 
     def __init__(self, owner: Object | None, shape: Any, offset: int, length: int) -> None:
-        self.type = shape
-        self.length = length
+        self._type = shape
+        self._length = length
         self._owner = owner  # None in an Object, which must not keep itself in a cycle
         self._offset = offset
+
+    @property
+    def type(self) -> Any:
+        return self._type
+
+    @property
+    def length(self) -> int:
+        """Of an array; otherwise 0."""
+        return self._length
+
+    def __reduce__(self) -> NoReturn:
+        raise MisuseError("an object cannot be copied or pickled: the copy would not follow it")
 
     def _object(self) -> Object:
         assert self._owner is not None

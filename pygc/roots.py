@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from pygc.binding import address_of, constants, ffi, object_at
 from pygc.creation import Contents, Request
@@ -49,6 +49,9 @@ class Resource(abc.ABC):
         if target is not None and not 0 <= offset < target.size - HEADER_BYTES:
             raise IndexError(f"offset {offset} is outside {target!r}")
         return address and address + offset
+
+    def __reduce__(self) -> NoReturn:
+        raise MisuseError(f"a {type(self).__name__} cannot be copied or pickled")
 
     def __enter__(self) -> Self:
         return self
@@ -214,10 +217,15 @@ class FrozenSegment(Resource):
         memory = ffi.new("char[]", unsigned("capacity", capacity))
         self._start = self._next = address_of(memory)
         self._end = self._start + capacity
-        self._pointer = host.lib.besom_frozen_register(host.pointer, memory, memory)
-        if not self._pointer:
-            raise OutOfMemoryError("the frozen segment cannot be registered")
+        self._register()
         host.frozen.append(memory)
+
+    def _register(self) -> None:
+        self._pointer = self._host.lib.besom_frozen_register(
+            self._host.pointer, object_at(self._start), object_at(self._next))
+        if not self._pointer:
+            self._open = False
+            raise OutOfMemoryError("the frozen segment cannot be registered")
 
     def new(self, kind: ObjectType, contents: Contents = None) -> Object:
         """As Heap.new. The object can only refer to frozen objects."""
@@ -235,5 +243,11 @@ class FrozenSegment(Resource):
         return request.finish(address)
 
     def _release(self) -> None:
-        self._host.lib.besom_frozen_unregister(self._host.pointer, self._pointer)
-        self._host.withdraw(range(self._start, self._end))
+        host = self._host
+        host.verify()  # so that a fault below can only be a reference to this segment
+        host.lib.besom_frozen_unregister(host.pointer, self._pointer)
+        if host.collecting(host.lib.besom_verify):
+            self._register()
+            raise MisuseError("the frozen segment is still referred to, perhaps by garbage: "
+                              "drop the references and collect first")
+        host.withdraw(range(self._start, self._end))

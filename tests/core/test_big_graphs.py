@@ -6,7 +6,7 @@ import random
 import pytest
 
 from core_support import (MIB, MORTAL, REFERENCES, SEGMENT, Famine, age, crowd, every_mode,
-                          finish_cycle, keep)
+                          finish_cycle, keep, populate)
 from pygc.api import REF, Array, FakeClock, HandleType, Mode
 from pygc.model import Model, ModelHandle, ModelObject
 
@@ -117,6 +117,30 @@ def test_a_young_collection_whose_work_list_cannot_grow_loses_nothing(make_heap,
     with famine:
         record = heap.collect(0)
     assert record.freed_objects == 0 and record.objects_visited >= 15_000
+
+
+@every_mode
+def test_a_huge_array_met_with_a_full_mark_stack_is_scanned_to_its_end(make_heap, mode):
+    famine = Famine()
+    heap = make_heap(mode=mode, manual=True, segment_bytes=SEGMENT, callbacks=famine.callbacks)
+    # Each slice that is marked leads on to another array, and leaves its other targets waiting.
+    array = keep(heap, REFERENCES, 2000)
+    for _ in range(20):
+        populate(heap, array, REFERENCES, 1, [*range(500), 1999])
+        array[500] = heap.new(REFERENCES, 2000)
+        array = array[500]
+    with famine:
+        assert heap.collect().freed_objects == 0
+
+
+@pytest.mark.parametrize("generation", [0, 2])
+@pytest.mark.parametrize("count", [10, 100_000])
+def test_workers_join_in_only_once_a_collection_proves_long(make_heap, generation, count):
+    heap = make_heap(manual=True, workers=3, clock=FakeClock(100))
+    for _ in range(2):
+        crowd(heap, count)
+    record = heap.collect(generation)
+    assert (record.workers > 1, record.freed_objects) == (count > 10, 0)
 
 
 @every_mode

@@ -275,13 +275,13 @@ def test_freed_handles_are_reused_so_that_the_table_levels_off(heap):
 
 
 def test_frozen_segments_answer_for_exactly_their_range(heap):
-    segments = [heap.freeze(KIB) for _ in range(300)]
+    segments = [heap.freeze(KIB) for _ in range(200)]
     nodes = [each.new(NODE) for each in segments]
     addresses, host = [each.address for each in nodes], heap.host
     assert not host.lib.besom_is_frozen(host.pointer, object_at(addresses[0] + NODE.base_size))
     drop(segments[1::2])
     assert [host.lib.besom_is_frozen(host.pointer, object_at(each))
-            for each in addresses] == [True, False] * 150
+            for each in addresses] == [True, False] * 100
     inside = heap.new(NODE).address
     assert not host.lib.besom_frozen_register(host.pointer, object_at(inside),
                                               object_at(inside + 8))

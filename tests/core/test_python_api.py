@@ -1,6 +1,7 @@
 """The Python API as a user meets it, and that misuse raises instead of crashing."""
 
 import concurrent.futures
+import copy
 import doctest
 import gc
 import weakref
@@ -83,9 +84,13 @@ def unloaded(heap):
 
 def thawed(heap):
     with heap.freeze() as segment:
-        root = heap.root(segment.new(NODE))
-    with root:
-        return root.target
+        node = segment.new(NODE)
+    return node["value"]
+
+
+def thawed_in_use(heap):
+    with heap.freeze() as segment:
+        keep(heap, NODE, {"next": segment.new(NODE)})
 
 
 def on_another_thread(heap):
@@ -125,6 +130,10 @@ MISUSES = [
     (lambda h: h.freeze().new(NODE, {"next": h.new(NODE)}), MisuseError, "only refer to frozen"),
     (lambda h: h.freeze().new(MORTAL), MisuseError, "cannot be frozen"),
     (lambda h: h.freeze(KIB).new(BYTES, KIB), OutOfMemoryError, "do not fit"),
+    (thawed_in_use, MisuseError, "still referred to"),
+    (lambda h: copy.copy(h.new(NODE)), MisuseError, "would not follow"),
+    (lambda h: copy.copy(h.handle()), MisuseError, "Handle cannot be copied"),
+    (lambda h: setattr(h.new(BYTES, 1), "length", 99), AttributeError, "length"),
     (thawed, DeadObjectError, "frozen segment was closed"),
     (lambda h: h.copy(h.new(BYTES, 8), 0, h.new(REFERENCES, 1), 0, 1), TypeError, "be copied"),
     (lambda h: h.copy(h.new(BYTES, 8), 4, h.new(BYTES, 8), 0, 5), IndexError, "out of range"),
