@@ -1,5 +1,5 @@
 # The C test programs, as $(BUILD)/c-tests/FLAVOUR/PROGRAM. The flavours:
-#   plain  links the library that users get
+#   plain  links the shared library that users get
 #   asan   AddressSanitizer and UBSan, with the coverage counters that the fuzzer needs
 #   tsan   ThreadSanitizer
 C_TESTS := $(BUILD)/c-tests
@@ -8,7 +8,7 @@ FUZZ_SECONDS ?= 1200
 
 plain_CC = $(CC)
 plain_FLAGS := -O2 -g
-plain_LIBRARY := $(BUILD)/libbesom.a
+plain_LIBRARY := $(BUILD)/libbesom.so
 asan_CC = $(SANITIZER_CC)
 asan_FLAGS := -O1 -gline-tables-only -fno-omit-frame-pointer -fsanitize=address,undefined \
 	-fno-sanitize-recover=all
@@ -31,7 +31,8 @@ $(C_TESTS)/$(1)/scripts $(C_TESTS)/$(1)/fuzz: $(call test_objects,$(1),script)
 $(C_TESTS)/$(1)/cases: $(call test_objects,$(1),cases)
 $(addprefix $(C_TESTS)/$(1)/,cases fuzz scripts stress): $(C_TESTS)/$(1)/%: \
 		$(C_TESTS)/$(1)/tests/c/%.o $($(1)_LIBRARY)
-	$$($(1)_CC) $$($(1)_FLAGS) $$(FUZZER) -pthread $$(filter %.o,$$^) $$(filter %.a,$$^) -o $$@
+	$$($(1)_CC) $$($(1)_FLAGS) $$(FUZZER) -pthread $$(filter %.o,$$^) $$(filter %.so,$$^) \
+		-Wl,-rpath,'$$$$ORIGIN/../..' -o $$@
 endef
 $(foreach flavour,plain asan tsan,$(eval $(call c_test_flavour,$(flavour))))
 
