@@ -128,3 +128,19 @@ const void *kernel_current_thread(void) {
 uint64_t kernel_preemptions(void) {
     return current_thread->preemptions;
 }
+
+/* ---- The % operator on floating-point numbers. ---- */
+
+double fmod(double dividend, double divisor) {
+    enum { X87_INCOMPLETE = 0x400 };
+    long double rest = dividend;
+    uint16_t status;
+    do
+        __asm__("fprem; fnstsw %1" : "+t"(rest), "=a"(status) : "u"((long double)divisor));
+    while (status & X87_INCOMPLETE);
+    return (double)rest;
+}
+
+float fmodf(float dividend, float divisor) {
+    return (float)fmod(dividend, divisor);
+}

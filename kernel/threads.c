@@ -145,7 +145,7 @@ void thread_exit(void) {
 
 void thread_fail(const char *failure) {
     if (!current_thread->may_fail)
-        panic("unhandled %s", failure);
+        panic("unhandled %s (no catch block runs in this kernel)", failure);
     current_thread->failure = failure;
     thread_exit();
 }

@@ -48,6 +48,7 @@ static void the_table_gives_each_page_its_type(void) {
     free(medium);
     free(large);
     CHECK(page_type_of(large_tail) == PAGE_EMPTY);
+    figure("collector_table_bytes", heap_stats().table_bytes);
     figure("table_pages", pages_count_of(PAGE_ALLOCATOR));
     figure("directory_pages", pages_count_of(PAGE_DIRECTORY));
 }

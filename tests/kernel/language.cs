@@ -56,6 +56,8 @@ static class Program
         IShape shape = new Square(1.5);
         int? missing = null, present = 4;
         Console.WriteLine(shape.Area(2) + " " + (missing ?? present.Value) + " " + (int)Level.High);
+        (string name, double rest) pair = ("rest", (sum + 0.5) % 3);
+        Console.WriteLine(pair);
         Console.WriteLine(Kind(-1) + " " + Kind("b") + " " + Kind(null) + " " + Kind(shape));
         using (var box = new Box<string>("boxed"))
             Console.WriteLine(box.Getter()() + " " + Chooser<string>()("x", "y"));

@@ -28,6 +28,7 @@ def test_the_language_works_when_every_allocation_collects():
     assert output.splitlines() == [
         "20 40 11 {braces} -9223372036854775808 0.125",
         "4.5 4 1",
+        "(rest, 2.5)",
         "negative second null other",
         "boxed y",
         "disposed",
@@ -35,7 +36,7 @@ def test_the_language_works_when_every_allocation_collects():
         "Bail out! naïve € 😀",
         "OverflowException",
         "after Main",
-        "pygc: failed Main:66: sum == 0"]
+        "pygc: failed Main:68: sum == 0"]
     assert status == 3
 
 
@@ -46,7 +47,7 @@ def test_files_of_any_name_and_encoding_compile_and_an_exception_ends_the_run(tm
                       'throw new InvalidOperationException("no way"); }', encoding="utf-8-sig")
     status, output = run_csharp(first, second)
     assert status == 1 and output.startswith(
-        "déjà\nno way\npygc: the kernel panicked in main: unhandled InvalidOperationException\n")
+        "déjà\nno way\npygc: the kernel panicked in main: unhandled InvalidOperationException (")
 
 
 def test_a_compile_error_names_the_users_file_and_line(tmp_path):

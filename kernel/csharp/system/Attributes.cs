@@ -98,6 +98,11 @@ namespace System.Runtime.CompilerServices
 
     internal sealed class IntrinsicAttribute : Attribute { }
 
+    public sealed class TupleElementNamesAttribute(string[] names) : Attribute
+    {
+        public string[] TransformNames => names;
+    }
+
     public static class IsExternalInit { }
 
     public static class IsVolatile { }

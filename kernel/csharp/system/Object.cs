@@ -102,6 +102,13 @@ public struct Nullable<T> where T : struct
     public static explicit operator T(T? value) => value.Value;
 }
 
+public struct ValueTuple<T1, T2>(T1 first, T2 second)
+{
+    public T1 Item1 = first;
+    public T2 Item2 = second;
+    public override string ToString() => $"({Item1}, {Item2})";
+}
+
 public abstract class Type { }
 
 internal sealed class RuntimeType : Type { }
