@@ -134,10 +134,10 @@ uint64_t kernel_preemptions(void) {
 double fmod(double dividend, double divisor) {
     enum { X87_INCOMPLETE = 0x400 };
     long double rest = dividend;
-    uint16_t status;
-    do
-        __asm__("fprem; fnstsw %1" : "+t"(rest), "=a"(status) : "u"((long double)divisor));
-    while (status & X87_INCOMPLETE);
+    __asm__("1: fprem; fnstsw %%ax; test %2, %%ax; jnz 1b"
+            : "+t"(rest)
+            : "u"((long double)divisor), "i"(X87_INCOMPLETE)
+            : "ax");
     return (double)rest;
 }
 

@@ -25,8 +25,9 @@ KERNEL_CSC := $(lastword $(shell printf '%s\n' \
     $(wildcard $(dir $(KERNEL_DOTNET))sdk/[1-9][0-9].*/Roslyn/bincore/csc.dll) | sort -V))
 KERNEL_CSHARP := $(if $(KERNEL_CSC),$(KERNEL_BUILD)/scenarios.o)
 CSHARP_SCENARIOS := $(sort $(wildcard kernel/csharp/scenarios/*.cs))
+CSHARP_TOOLS := $(wildcard kernel/csharp/*.* kernel/csharp/system/*.cs)
 
-$(KERNEL_BUILD)/scenarios.o: $(CSHARP_SCENARIOS) $(wildcard kernel/csharp/*.* kernel/csharp/system/*)
+$(KERNEL_BUILD)/scenarios.o: $(CSHARP_SCENARIOS) $(CSHARP_TOOLS)
 	@mkdir -p $(@D)
 	DOTNET="$(KERNEL_DOTNET)" CSC="$(KERNEL_CSC)" sh "$(CURDIR)/kernel/csharp/compile.sh" \
 	    "$(abspath $(BUILD))/cache/kernel" "$(abspath $@)" library \

@@ -92,7 +92,8 @@ static class Lifetimes
         var weak = new WeakReference("another literal");
         int hash = RuntimeHelpers.GetHashCode(holder[0]);
         CollectAndChurn();
-        Check(ReferenceEquals(holder[0], "a literal") && RuntimeHelpers.GetHashCode("a literal") == hash);
+        Check(ReferenceEquals(holder[0], "a literal") &&
+            RuntimeHelpers.GetHashCode("a literal") == hash);
         Check(GC.GetGeneration(holder[0]) == Frozen && GC.GetGeneration(holder[1]) == Frozen);
         Check((string)weak.Target == "another literal");
     });

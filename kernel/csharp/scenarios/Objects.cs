@@ -110,7 +110,8 @@ static class Objects
         GC.Collect(0);
         Churn();
         for (int n = 0; n < Length; n++)
-            Check(copies[0][n].First.Item.Id == n && copies[1][n].IsNumbered(n) && copies[2][n].IsNumbered(n));
+            Check(copies[0][n].First.Item.Id == n && copies[1][n].IsNumbered(n) &&
+                copies[2][n].IsNumbered(n));
     });
 
     [RuntimeExport("cs_boxing")]

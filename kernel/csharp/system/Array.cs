@@ -40,7 +40,8 @@ public readonly ref struct Span<T>
         _length = length;
     }
 
-    public Span(T[] array) => this = array == null ? default : new(ref Array.First(array), array.Length);
+    public Span(T[] array) =>
+        this = array == null ? default : new(ref Array.First(array), array.Length);
     public Span(T[] array, int start, int length) => this = new Span<T>(array).Slice(start, length);
     public unsafe Span(void* first, int length) : this(ref Unsafe.AsRef<T>(first), length) { }
 
@@ -77,7 +78,8 @@ public readonly ref struct Span<T>
     public ref T GetPinnableReference() => ref _reference;
     public Enumerator GetEnumerator() => new(this);
     public static implicit operator Span<T>(T[] array) => new(array);
-    public static implicit operator ReadOnlySpan<T>(Span<T> span) => new(ref span._reference, span._length);
+    public static implicit operator ReadOnlySpan<T>(Span<T> span) =>
+        new(ref span._reference, span._length);
 
     public ref struct Enumerator(Span<T> span)
     {
@@ -100,8 +102,10 @@ public readonly ref struct ReadOnlySpan<T>
     }
 
     public ReadOnlySpan(T[] array) => this = new Span<T>(array);
-    public ReadOnlySpan(T[] array, int start, int length) => this = new Span<T>(array, start, length);
-    public unsafe ReadOnlySpan(void* first, int length) : this(ref Unsafe.AsRef<T>(first), length) { }
+    public ReadOnlySpan(T[] array, int start, int length) =>
+        this = new Span<T>(array, start, length);
+    public unsafe ReadOnlySpan(void* first, int length) : this(ref Unsafe.AsRef<T>(first),
+        length) { }
 
     private Span<T> Writable => new(ref _reference, _length);
     public int Length => _length;
@@ -117,7 +121,8 @@ public readonly ref struct ReadOnlySpan<T>
 public static class MemoryExtensions
 {
     public static Span<T> AsSpan<T>(this T[] array) => new(array);
-    public static Span<T> AsSpan<T>(this T[] array, int start, int length) => new(array, start, length);
+    public static Span<T> AsSpan<T>(this T[] array, int start, int length) =>
+        new(array, start, length);
 }
 
 internal static class Buffer
@@ -126,9 +131,11 @@ internal static class Buffer
     {
         nuint bytes = (nuint)count * (nuint)Unsafe.SizeOf<T>();
         if (RuntimeHelpers.IsReferenceOrContainsReferences<T>())
-            BulkMoveWithWriteBarrier(ref Unsafe.As<T, byte>(ref to), ref Unsafe.As<T, byte>(ref from), bytes);
+            BulkMoveWithWriteBarrier(ref Unsafe.As<T, byte>(ref to), ref Unsafe.As<T,
+                byte>(ref from), bytes);
         else
-            SpanHelpers.Memmove(ref Unsafe.As<T, byte>(ref to), ref Unsafe.As<T, byte>(ref from), bytes);
+            SpanHelpers.Memmove(ref Unsafe.As<T, byte>(ref to), ref Unsafe.As<T, byte>(ref from),
+                bytes);
     }
 
     internal static void BulkMoveWithWriteBarrier(ref byte to, ref byte from, nuint bytes) =>

@@ -110,7 +110,8 @@ namespace System.Runtime.CompilerServices
     public static class RuntimeFeature
     {
         public const string ByRefFields = nameof(ByRefFields);
-        public const string DefaultImplementationsOfInterfaces = nameof(DefaultImplementationsOfInterfaces);
+        public const string DefaultImplementationsOfInterfaces =
+            nameof(DefaultImplementationsOfInterfaces);
         public const string NumericIntPtr = nameof(NumericIntPtr);
     }
 }

@@ -32,6 +32,12 @@ namespace System.Runtime.CompilerServices
         [Intrinsic] public static bool IsReferenceOrContainsReferences<T>() => throw null;
     }
 
+    // Any object, seen as the bytes after its type word.
+    internal sealed class RawData
+    {
+        public new byte Data;
+    }
+
     // The constructor's address, until it has run.
     internal struct StaticClassConstructionContext
     {
@@ -78,12 +84,16 @@ namespace Internal.Runtime.CompilerHelpers
 {
     internal static class ThrowHelpers
     {
-        private static void ThrowIndexOutOfRangeException() => Failure.Raise("IndexOutOfRangeException\0"u8);
+        private static void ThrowIndexOutOfRangeException() =>
+            Failure.Raise("IndexOutOfRangeException\0"u8);
         private static void ThrowOverflowException() => Failure.Raise("OverflowException\0"u8);
-        private static void ThrowNullReferenceException() => Failure.Raise("NullReferenceException\0"u8);
-        private static void ThrowDivideByZeroException() => Failure.Raise("DivideByZeroException\0"u8);
+        private static void ThrowNullReferenceException() =>
+            Failure.Raise("NullReferenceException\0"u8);
+        private static void ThrowDivideByZeroException() =>
+            Failure.Raise("DivideByZeroException\0"u8);
         private static void ThrowArgumentException() => Failure.Raise("ArgumentException\0"u8);
-        private static void ThrowArgumentOutOfRangeException() => Failure.Raise("ArgumentOutOfRangeException\0"u8);
+        private static void ThrowArgumentOutOfRangeException() =>
+            Failure.Raise("ArgumentOutOfRangeException\0"u8);
     }
 
     // ILC's wrapper around Main calls these.

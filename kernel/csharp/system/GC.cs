@@ -12,15 +12,19 @@ namespace System
 
         public static int MaxGeneration => Imports.RhGetMaxGcGeneration();
 
-        public static void Collect(int generation = AllGenerations) => Imports.RhCollect(generation, 0, 0);
-        public static int CollectionCount(int generation) => Imports.RhGetGcCollectionCount(generation, false);
+        public static void Collect(int generation = AllGenerations) =>
+            Imports.RhCollect(generation, 0, 0);
+        public static int CollectionCount(int generation) =>
+            Imports.RhGetGcCollectionCount(generation, false);
         public static int GetGeneration(object value) => Imports.RhGetGeneration(value);
-        public static long GetAllocatedBytesForCurrentThread() => Imports.RhGetAllocatedBytesForCurrentThread();
+        public static long GetAllocatedBytesForCurrentThread() =>
+            Imports.RhGetAllocatedBytesForCurrentThread();
         public static void SuppressFinalize(object value) => Imports.RhSuppressFinalize(value);
         public static void WaitForPendingFinalizers() => Imports.RhWaitForPendingFinalizers(0);
 
         public static long GetTotalAllocatedBytes(bool precise = false) =>
-            precise ? Imports.RhGetTotalAllocatedBytesPrecise() : Imports.RhGetTotalAllocatedBytes();
+            precise
+                ? Imports.RhGetTotalAllocatedBytesPrecise() : Imports.RhGetTotalAllocatedBytes();
 
         public static long GetTotalMemory(bool forceFullCollection)
         {
@@ -39,7 +43,8 @@ namespace System
         {
             if (!pinned || length < 0)
                 return new T[length];
-            Imports.RhAllocateNewArray(new T[0].m_pEEType, (uint)length, PinnedHeap, out object array);
+            Imports.RhAllocateNewArray(new T[0].m_pEEType, (uint)length, PinnedHeap,
+                out object array);
             Allocated(array != null);
             return Unsafe.As<T[]>(array);
         }
@@ -105,12 +110,14 @@ namespace System.Runtime.InteropServices
             new(Imports.RhpHandleAlloc(target, (int)type));
 
         internal static GCHandle AllocWeak(object target, bool trackResurrection) =>
-            Alloc(target, trackResurrection ? GCHandleType.WeakTrackResurrection : GCHandleType.Weak);
+            Alloc(target, trackResurrection
+                ? GCHandleType.WeakTrackResurrection : GCHandleType.Weak);
 
         public readonly bool IsAllocated => _handle != 0;
 
         internal readonly nint Slot =>
-            IsAllocated ? _handle : throw new InvalidOperationException("the handle is not allocated");
+            IsAllocated
+                ? _handle : throw new InvalidOperationException("the handle is not allocated");
 
         public readonly object Target
         {

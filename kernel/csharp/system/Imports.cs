@@ -15,7 +15,8 @@ internal static unsafe class Imports
     internal static extern object RhNewObject(MethodTable* type);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "RhAllocateNewArray")]
-    internal static extern void RhAllocateNewArray(MethodTable* type, uint length, uint flags, out object array);
+    internal static extern void RhAllocateNewArray(MethodTable* type, uint length, uint flags,
+        out object array);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "RhBulkMoveWithWriteBarrier")]
     internal static extern void RhBulkMoveWithWriteBarrier(ref byte to, ref byte from, nuint bytes);
@@ -24,7 +25,8 @@ internal static unsafe class Imports
     internal static extern void RhpGcSafeZeroMemory(ref byte start, nuint bytes);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "RhpCheckedLockCmpXchg")]
-    internal static extern object RhpCheckedLockCmpXchg(ref object slot, object value, object expected);
+    internal static extern object RhpCheckedLockCmpXchg(ref object slot, object value,
+        object expected);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "RhpCheckedXchg")]
     internal static extern object RhpCheckedXchg(ref object slot, object value);

@@ -11,10 +11,12 @@ namespace System
             Imports.kernel_write(ref (text ??= "").AsSpan()._reference, text.Length);
 
         public static void Write(object value) => Write(value?.ToString());
-        public static void Write(string format, params object[] values) => Write(string.Format(format, values));
+        public static void Write(string format, params object[] values) =>
+            Write(string.Format(format, values));
         public static void WriteLine(string text = "") => Write(text + "\n");
         public static void WriteLine(object value) => WriteLine(value?.ToString());
-        public static void WriteLine(string format, params object[] values) => WriteLine(string.Format(format, values));
+        public static void WriteLine(string format, params object[] values) =>
+            WriteLine(string.Format(format, values));
     }
 
     public static class Environment
@@ -33,19 +35,22 @@ namespace Besom
         public static long Preemptions => Imports.kernel_preemptions();
 
         // From 0 to bound - 1, by the command line's seed.
-        public static int Random(int bound) => (int)Imports.random_below((ulong)checked((uint)bound));
+        public static int Random(int bound) =>
+            (int)Imports.random_below((ulong)checked((uint)bound));
 
         // Fails the run unless the condition holds, and goes on.
         public static void Check(bool condition,
                                  [CallerArgumentExpression(nameof(condition))] string text = "",
-                                 [CallerMemberName] string method = "", [CallerLineNumber] int line = 0)
+                                 [CallerMemberName] string method =
+                                     "", [CallerLineNumber] int line = 0)
         {
             if (!condition)
                 Imports.check_that(false, ref Ascii(text)[0], ref Ascii(method)[0], line);
         }
 
         // Logs a figure for the harness.
-        public static void Figure(string name, long value) => Imports.figure(ref Ascii(name)[0], value);
+        public static void Figure(string name, long value) =>
+            Imports.figure(ref Ascii(name)[0], value);
 
         // Runs the action on a thread of its own. Returns the name of the exception that ended
         // it, or null. No finally block runs on the way out.

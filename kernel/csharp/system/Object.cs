@@ -32,7 +32,7 @@ public unsafe class Object
     public static bool Equals(object left, object right) =>
         left == right || (left != null && right != null && left.Equals(right));
 
-    internal ref byte Data => ref Unsafe.As<RawData>(this).First;
+    internal ref byte Data => ref Unsafe.As<RawData>(this).Data;
 
     internal int IdentityHash()
     {
@@ -47,11 +47,6 @@ public unsafe class Object
             return header & HashMask;
         }
     }
-}
-
-internal sealed class RawData
-{
-    public byte First;
 }
 
 public abstract unsafe class ValueType

@@ -139,7 +139,8 @@ public static class Interlocked
     }
 
     public static T CompareExchange<T>(ref T location, T value, T expected) where T : class =>
-        Unsafe.As<T>(Imports.RhpCheckedLockCmpXchg(ref Unsafe.As<T, object>(ref location), value, expected));
+        Unsafe.As<T>(Imports.RhpCheckedLockCmpXchg(ref Unsafe.As<T, object>(ref location), value,
+            expected));
 
     public static T Exchange<T>(ref T location, T value) where T : class =>
         Unsafe.As<T>(Imports.RhpCheckedXchg(ref Unsafe.As<T, object>(ref location), value));

@@ -9,7 +9,8 @@ namespace Internal.Runtime
     {
         private const uint HasReferencesFlag = 0x01000000;
         private const int ElementTypeShift = 26, ElementTypeMask = 0x1F, HeaderAndTypeBytes = 16;
-        private const uint NullableType = 0x12, ClassType = 0x14, InterfaceType = 0x15, VectorType = 0x18;
+        private const uint NullableType =
+            0x12, ClassType = 0x14, InterfaceType = 0x15, VectorType = 0x18;
         private const uint LastPrimitiveType = 0x0F, PaddingMask = 0xE0;
         private const int PaddingShift = 5;
 
@@ -72,11 +73,16 @@ namespace System.Runtime
             return value;
         }
 
-        public static object IsInstanceOfClass(MethodTable* type, object value) => IsInstanceOfAny(type, value);
-        public static object IsInstanceOfInterface(MethodTable* type, object value) => IsInstanceOfAny(type, value);
-        public static object CheckCastClass(MethodTable* type, object value) => CheckCastAny(type, value);
-        public static object CheckCastClassSpecial(MethodTable* type, object value) => CheckCastAny(type, value);
-        public static object CheckCastInterface(MethodTable* type, object value) => CheckCastAny(type, value);
+        public static object IsInstanceOfClass(MethodTable* type, object value) =>
+            IsInstanceOfAny(type, value);
+        public static object IsInstanceOfInterface(MethodTable* type, object value) =>
+            IsInstanceOfAny(type, value);
+        public static object CheckCastClass(MethodTable* type, object value) =>
+            CheckCastAny(type, value);
+        public static object CheckCastClassSpecial(MethodTable* type, object value) =>
+            CheckCastAny(type, value);
+        public static object CheckCastInterface(MethodTable* type, object value) =>
+            CheckCastAny(type, value);
 
         private static ref object Element(object[] array, nint index)
         {
