@@ -10,6 +10,7 @@ from pygc.report.log import Log, Pause
 from pygc.report.page import Finding, Page, Section, Table
 
 LONGEST_LISTED = 10
+NOTABLE_VERIFY_SHARE = 0.05
 
 
 def build(log: Log) -> Page:
@@ -17,7 +18,7 @@ def build(log: Log) -> Page:
         log = replace(log, pauses=sorted(log.pauses, key=lambda pause: pause.start_ns))
     by_kind = _grouped(log.pauses, lambda pause: pause.kind)
     timeline = log_plots.Timeline.of(log)
-    sections = [_heap(log, timeline)]
+    sections = [_heap(*log_plots.thinned(log, timeline))]
     if _paused_ns(log.pauses):
         sections[:0] = [_pauses(log, by_kind, timeline), _phases(by_kind)]
     return Page("Besom collection log", _verdict(log), _warnings(log), sections)
@@ -84,8 +85,9 @@ def _warnings(log: Log) -> list[str]:
         if repeats := numbers.total() - len(numbers):
             warnings.append(f"The log repeats {units.counted(repeats, 'collection number')}, "
                             "so the totals may be too high.")
-    if any(pause.phase_ns.get("verify", 0) * 10 > pause.pause_ns for pause in log.pauses):
-        warnings.append("The verifier or object counting was on, which lengthens pauses.")
+    verifying = sum(pause.phase_ns.get("verify", 0) for pause in log.pauses)
+    if (share := verifying / max(_paused_ns(log.pauses), 1)) > NOTABLE_VERIFY_SHARE:
+        warnings.append(f"Verifying the heap and counting objects took {share:.0%} of the pauses.")
     return warnings
 
 
@@ -118,7 +120,8 @@ def _phases(by_kind: dict[str, list[Pause]]) -> Section:
     for kind, pauses in by_kind.items():
         for pause in pauses:
             totals[kind].update(pause.phase_ns)
-    phases = list(sum(totals.values(), Counter[str]()))
+    named = dict.fromkeys(phase for total in totals.values() for phase in total)
+    phases = [phase for phase in named if any(total[phase] for total in totals.values())]
     rows = [(kind, *(_time(total[phase]) for phase in phases)) for kind, total in totals.items()]
     if not phases:
         return Section("Phases", "The log holds no times of phases.")

@@ -1,14 +1,15 @@
 """The plots of a collection log."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pygc.report import plot, units
 from pygc.report.log import SPACES, Log
 from pygc.report.plot import Axes, Figure, Plot
 
 HEIGHT_INCHES = 3.2
-# Above this many points a series is drawn as pixels, which keeps the page small.
+# Above this many points, dots are drawn as pixels and lines are thinned, for a small, quick page.
 MOST_VECTOR_POINTS = 1000
 # Below this many, each point is marked: a line through a single point would show nothing.
 MOST_MARKED_POINTS = 60
@@ -39,12 +40,28 @@ class Timeline:
     @property
     def line_style(self) -> dict[str, object]:
         marker = "." if len(self.positions) < MOST_MARKED_POINTS else ""
-        return {"linewidth": 1, "marker": marker, "rasterized": self.is_dense}
+        return {"linewidth": 1, "marker": marker}
 
     def axes(self, figure: Figure, quantity: str) -> Axes:
         axes = figure.add_subplot(xlabel=self.name, ylabel=quantity)
         axes.xaxis.get_major_locator().set_params(integer=self.counts, min_n_ticks=1)
         return axes
+
+
+def thinned(log: Log, timeline: Timeline) -> tuple[Log, Timeline]:
+    """Of each stretch of a long log, the pauses with the fullest and the emptiest heap."""
+    if not timeline.is_dense:
+        return log, timeline
+    count = len(log.pauses)
+    stride = math.ceil(2 * count / MOST_VECTOR_POINTS)
+    kept = {0, count - 1}
+    for start in range(0, count, stride):
+        stretch = range(start, min(start + stride, count))
+        kept.add(max(stretch, key=lambda place: sum(log.pauses[place].bytes_before)))
+        kept.add(min(stretch, key=lambda place: sum(log.pauses[place].bytes_after)))
+    places = sorted(kept)
+    return (replace(log, pauses=[log.pauses[place] for place in places]),
+            replace(timeline, positions=[timeline.positions[place] for place in places]))
 
 
 def pauses(log: Log, timeline: Timeline) -> Plot:
@@ -89,7 +106,7 @@ def heap(log: Log, timeline: Timeline) -> Plot:
                 low, high = ([sum(pause.bytes_after[first:]) / units.MIB for pause in log.pauses]
                              for first in (place + 1, place))
                 axes.fill_between(timeline.positions, low, high, label=space, alpha=0.75,
-                                  color=plot.COLOURS[place], rasterized=timeline.is_dense)
+                                  color=plot.COLOURS[place])
         before = [sum(pause.bytes_before) / units.MIB for pause in log.pauses]
         committed = [pause.committed_bytes / units.MIB for pause in log.pauses]
         axes.plot(timeline.positions, before, "--", color="grey", label="objects before",

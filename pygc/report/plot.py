@@ -17,6 +17,8 @@ Axes = Any
 WIDTH_INCHES = 10
 DOTS_PER_INCH = 150
 LONGEST_LABEL = 40
+# A legend's row, and the sample of a line in it, measured in letters.
+LEGEND_LETTERS, LEGEND_KEY_LETTERS = 145, 9
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#b8a900")
 MARKERS = "osD^vPX*"
@@ -93,7 +95,8 @@ def legend_above(figure: Figure, panels: list[Axes]) -> None:
     """One legend for all the panels, in a strip of its own at the top."""
     entries = {name: handle for panel in panels
                for handle, name in zip(*panel.get_legend_handles_labels())}
-    columns = min(len(entries), 6) or 1
+    widths = [len(name) + LEGEND_KEY_LETTERS for name in entries] or [1]
+    columns = len(widths) if sum(widths) <= LEGEND_LETTERS else LEGEND_LETTERS // max(widths)
     figure.legend(entries.values(), entries.keys(), loc="upper center", ncol=columns)
     strip = (0.1 + 0.2 * -(-len(entries) // columns)) / figure.get_figheight()
     figure.get_layout_engine().set(rect=(0, 0, 1, 1 - min(strip, 0.5)))

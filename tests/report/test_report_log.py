@@ -7,7 +7,7 @@ import pytest
 from report_samples import LOG, LOG_VERDICT, record, report
 
 from pygc.errors import InputError
-from pygc.report import source
+from pygc.report import log, log_plots, source
 
 
 @pytest.fixture
@@ -104,6 +104,14 @@ def test_a_long_log_makes_a_small_page(page_of):
     assert len(page.html("gc.log")) < 500_000
 
 
+def test_thinning_a_long_log_keeps_its_peak():
+    spike = {1234: {"bytes_before": [1 << 40] * 5}}
+    whole = log.parse("".join(record(n, n, 1, **spike.get(n, {})) for n in range(1, 3001)), "log")
+    thin, timeline = log_plots.thinned(whole, log_plots.Timeline.of(whole))
+    assert len(thin.pauses) == len(timeline.positions) <= log_plots.MOST_VECTOR_POINTS + 2
+    assert {1, 1234, 3000} <= {pause.index for pause in thin.pauses}
+
+
 @pytest.mark.parametrize("content, cause", [(b"", "is empty"), (b"\x89PNG\0\1", "holds neither")])
 def test_a_file_of_another_kind_is_refused_and_the_old_page_is_kept(tmp_path, content, cause):
     (tmp_path / "in").write_bytes(content)
@@ -118,3 +126,10 @@ def test_the_input_is_never_overwritten(tmp_path):
     (tmp_path / "link").symlink_to("gc.log")
     assert "is the input" in report(tmp_path / "gc.log", "-o", tmp_path / "link").output
     assert (tmp_path / "gc.log").read_text() == LOG
+
+
+def test_phases_keep_the_order_of_the_log_and_time_spent_verifying_is_pointed_out(page_of):
+    page = page_of(record(1, 0, 1, phase_ns={"mark": 0, "plan": 0, "verify": 500_000})
+                   + record(2, 5, 1, "full", phase_ns={"mark": 9, "plan": 0, "verify": 0}))
+    assert page.sections[1].tables[0].columns == ("Kind", "mark", "verify")
+    assert page.warnings == ["Verifying the heap and counting objects took 25% of the pauses."]
