@@ -87,7 +87,9 @@ static Outcome claim_span(Heap *heap, besom_context *context, size_t bytes, bool
 /* Zeroes the next piece. Under stress it is one object long, so that every allocation comes here.
  */
 static void extend(Heap *heap, besom_context *context, size_t bytes) {
-    size_t piece = heap->settings.stress ? bytes : larger(bytes, REFILL_BYTES);
+    /* An inline allocator takes any object that fits, so no large one may. */
+    size_t piece = heap->settings.stress ? 0 : smaller(REFILL_BYTES, heap->small_limit - WORD);
+    piece = larger(piece, bytes);
     char *limit =
         context->next + smaller(piece, (size_t)(context->span_end - context->next) - SPAN_TAIL);
     zero_bytes(context->limit + WORD, (size_t)(limit - context->limit));

@@ -21,21 +21,28 @@ static bool has_spare_memory(const Heap *heap) {
            LOAD(heap->idle_count) * heap->segment_bytes > bs_budget_idle_wanted(heap);
 }
 
+static Segment *refillable(const Heap *heap) {
+    return is_generational(heap) ? heap->partial[BESOM_GEN2] : NULL;
+}
+
 static bool tidy_segments(Heap *heap, bool yields) {
     /* Gen2 is filled only in pauses, so the collector lock is enough for its segments. */
-    for (Segment *segment = is_generational(heap) ? heap->partial[BESOM_GEN2] : NULL; segment;
-         segment = segment->next_partial) {
-        if (segment->hollow || heap->cycle.releasing)
-            bs_sweep_discard(heap, segment);
+    for (Segment *segment = refillable(heap); segment; segment = segment->next_partial) {
+        if (!segment->hollow)
+            continue;
+        bs_sweep_discard(heap, segment);
         if (must_yield(heap, yields))
             return false;
     }
     /* Without a thread, this waits for the next marking: the program gains nothing sooner. */
     for (size_t index = 0; yields && index < ACQUIRE(heap->frontier); index++) {
+        Segment *segment = &heap->segments[index];
+        /* The acquire pairs with bs_segment_open. */
+        if (ACQUIRE(segment->kind) == SEGMENT_FREE || !segment->stale_marks)
+            continue;
+        bs_segment_clean_marks(heap, segment);
         if (must_yield(heap, yields))
             return false;
-        if (ACQUIRE(heap->segments[index].kind) != SEGMENT_FREE) /* pairs with bs_segment_open */
-            bs_segment_clean_marks(heap, &heap->segments[index]);
     }
     return true;
 }
@@ -53,20 +60,25 @@ static void shrink_lists(Heap *heap) {
         bs_finalizers_shrink(heap);
 }
 
+/* Each spell makes progress that the next one does not repeat, however often it must yield. */
 static void tidy(Heap *heap, bool yields) {
     while (has_spare_memory(heap)) {
-        if (must_yield(heap, yields))
-            return;
         lock(heap, &heap->lock);
         bs_segment_release_one(heap);
         unlock(heap, &heap->lock);
-    }
-    if (heap->cycle.untidy) {
-        if (!tidy_segments(heap, yields))
+        if (must_yield(heap, yields)) {
+            heap->cycle.releasing = false; /* the program is awake, and wants its memory */
             return;
-        shrink_lists(heap);
+        }
     }
-    heap->cycle.untidy = heap->cycle.releasing = false;
+    if (!heap->cycle.untidy)
+        return;
+    shrink_lists(heap);
+    for (Segment *segment = refillable(heap); heap->cycle.releasing && segment;
+         segment = segment->next_partial)
+        segment->hollow = true;
+    heap->cycle.releasing = false;
+    heap->cycle.untidy = !tidy_segments(heap, yields);
 }
 
 static bool needs_tidying(const Heap *heap) {
@@ -103,8 +115,7 @@ static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
     if (stats.granted_bytes > idleness->collected_at + stats.committed_bytes / 4)
         idleness->wait = 2;
     if (idleness->periods < larger(idleness->wait, 2) || stats.committed_bytes < IDLE_WORTH_BYTES ||
-        stats.holding || heap->budget.avoid_full || heap->settings.manual ||
-        heap->settings.background != BESOM_BACKGROUND_THREAD)
+        stats.holding || LOAD(heap->budget.avoid_full) || heap->settings.manual)
         return false;
     idleness->periods = 0;
     idleness->wait = (uint32_t)clamp(2 * (size_t)idleness->wait, 2, LONGEST_IDLE_PERIODS);
@@ -116,13 +127,13 @@ static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
 static bool work_once(Heap *heap, Idleness *idleness) {
     Cycle *cycle = &heap->cycle;
     if (cycle->running && cycle->ripe)
-        bs_cycle_pause(heap, cycle->reason, true);
+        bs_cycle_pause(heap, cycle->reason);
     else if (cycle->running)
         bs_cycle_work(heap, (Allowance){.yields = true});
     else if (needs_tidying(heap))
         tidy(heap, true);
     else if (is_idle_collection_due(heap, idleness))
-        bs_cycle_pause(heap, BESOM_REASON_IDLE, false);
+        bs_collect_idle(heap);
     return cycle->running || needs_tidying(heap);
 }
 
@@ -150,11 +161,15 @@ static void run(void *argument) {
 }
 
 void bs_background_start(Heap *heap) {
-    if (heap->settings.background != BESOM_BACKGROUND_THREAD || heap->cycle.thread)
+    bool wanted = heap->settings.collect_when_idle ||
+                  LOAD(heap->settings.background) == BESOM_BACKGROUND_THREAD;
+    if (!wanted || heap->cycle.thread)
         return;
     heap->cycle.thread = heap->host.start_thread(heap->host.self, run, heap);
-    if (!heap->cycle.thread) /* slices can still carry a cycle, but only slowly */
-        STORE(heap->settings.background, BESOM_BACKGROUND_OFF);
+    if (heap->cycle.thread)
+        return;
+    heap->settings.collect_when_idle = false;
+    STORE(heap->settings.background, BESOM_BACKGROUND_OFF); /* slices alone would be slow */
 }
 
 void bs_background_wake(Heap *heap) {

@@ -189,7 +189,7 @@ void bs_budget_renew(Heap *heap) {
 }
 
 bool bs_budget_full_due(Heap *heap, size_t pending) {
-    if (heap->budget.avoid_full && !bs_is_pressed(heap))
+    if (LOAD(heap->budget.avoid_full) && !bs_is_pressed(heap))
         return false;
     return bs_old_bytes(heap) + pending >= heap->budget.old_trigger;
 }

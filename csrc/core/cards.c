@@ -117,6 +117,8 @@ static void enter_segment(Place *place, Segment *segment) {
 /* The object that starts before `from` and reaches past it, or NULL. */
 static Object *object_across(Place *place, char *from) {
     Heap *heap = place->worker->heap;
+    if (bit_test(place->objects, bit_of(from))) /* and the chain before may not be indexed */
+        return NULL;
     if (place->last && (char *)place->last + size_of(place->last) > from)
         return (char *)place->last < from ? place->last : NULL;
     size_t floor = larger(place->searched, bit_of(segment_start(heap, place->segment)));

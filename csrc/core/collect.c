@@ -9,27 +9,30 @@
 #define HOLD_SLACK_SHARE 8 /* spans are claimed before they are used */
 
 static bool has_cycles(const Heap *heap) {
-    return heap->settings.background != BESOM_BACKGROUND_OFF;
+    return LOAD(heap->settings.background) != BESOM_BACKGROUND_OFF;
 }
 
 static bool fits_one_pause(const Heap *heap) {
     return heap->budget.old_live / ONE_PAUSE_BYTES_PER_MS <
-           heap->settings.pause_goal_ns / MILLISECOND_NS;
+           LOAD(heap->settings.pause_goal_ns) / MILLISECOND_NS;
 }
 
 static void collect_due(Heap *heap, size_t pending) {
     besom_reason reason = pending ? BESOM_REASON_LARGE_ALLOCATION : BESOM_REASON_ALLOCATION;
     besom_reason full_reason = bs_is_pressed(heap) ? BESOM_REASON_MEMORY_LOAD : reason;
     bs_world_stop(heap);
-    if (!is_generational(heap) ||
-        (!has_cycles(heap) && !heap->cycle.running && bs_budget_full_due(heap, pending))) {
+    bool running = heap->cycle.running;
+    bool starts = !running && (!is_generational(heap) || bs_budget_full_due(heap, pending));
+    if (starts && !has_cycles(heap)) {
         bs_collect_full(heap, full_reason, 0);
+    } else if (starts && fits_one_pause(heap)) {
+        bs_cycle_attempt(heap, full_reason);
+    } else if (starts || (running && heap->cycle.ripe)) {
+        bs_cycle_advance(heap, full_reason);
     } else {
         bs_collect_young(heap, bs_budget_plan_young(heap), reason);
-        if (heap->cycle.running && (heap->cycle.ripe || bs_budget_outrun(heap, pending)))
+        if (running && bs_budget_outrun(heap, pending))
             bs_cycle_assist(heap);
-        else if (!heap->cycle.running && has_cycles(heap) && bs_budget_full_due(heap, pending))
-            bs_cycle_attempt(heap, full_reason, fits_one_pause(heap));
     }
     bs_world_resume(heap);
 }
@@ -51,6 +54,13 @@ static void collect_full_now(Heap *heap, besom_reason reason, uint32_t flags) {
     bs_world_stop(heap);
     bs_collect_full(heap, reason, flags);
     bs_world_resume(heap);
+}
+
+void bs_collect_idle(Heap *heap) {
+    if (has_cycles(heap))
+        bs_cycle_pause(heap, BESOM_REASON_IDLE);
+    else
+        collect_full_now(heap, BESOM_REASON_IDLE, BESOM_COLLECT_RELEASE);
 }
 
 enum { TRY_YOUNG, TRY_FULL, TRY_COMPACTING, GIVE_UP = TRY_COMPACTING + LAST_RESORT_TRIES };
@@ -94,7 +104,7 @@ void bs_collect_stress(Heap *heap, uint64_t round) {
         collect_young_now(heap, (YoungPlan){round % STRESS_GEN1_PERIOD == 0, true, false},
                           BESOM_REASON_STRESS);
     else if (has_cycles(heap))
-        bs_cycle_pause(heap, BESOM_REASON_STRESS, heap->cycle.running);
+        bs_cycle_pause(heap, BESOM_REASON_STRESS);
     else
         collect_full_now(heap, BESOM_REASON_STRESS, 0);
     bs_leave(heap, token);
@@ -122,7 +132,7 @@ static void collect_induced(Heap *heap, int generation, uint32_t flags) {
     else if (!(flags & BESOM_COLLECT_BACKGROUND) || flags & blocking || !has_cycles(heap))
         collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~COLLECT_TENURE);
     else if (!heap->cycle.running)
-        bs_cycle_pause(heap, BESOM_REASON_INDUCED, false);
+        bs_cycle_pause(heap, BESOM_REASON_INDUCED);
     if (flags & BESOM_COLLECT_RELEASE) {
         heap->cycle.untidy = heap->cycle.releasing = true;
         bs_tidy(heap, true);
@@ -163,7 +173,7 @@ besom_status besom_hold(besom_heap *heap, uint64_t bytes, bool may_collect_all) 
             collect_due(heap, 0);
         while (heap->cycle.running) {
             bs_cycle_work(heap, (Allowance){0});
-            bs_cycle_pause(heap, heap->cycle.reason, true);
+            bs_cycle_pause(heap, heap->cycle.reason);
         }
         held = try_hold(heap, bytes);
         if (!held && may_collect_all) {

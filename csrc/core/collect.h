@@ -69,14 +69,20 @@ void bs_plan_compaction(Heap *heap, uint32_t flags);
 
 /* ---- cycle.c: background marking ---- */
 
-/* In a pause: starts a cycle if none runs, and tries to finish it if `tries`. */
-void bs_cycle_attempt(Heap *heap, besom_reason reason, bool tries);
+/* In a pause: collects the nursery, makes what is young old and the roots gray. It starts a cycle
+ * if none runs. */
+void bs_cycle_prepare(Heap *heap, besom_reason reason);
+/* In a pause: tries to finish marking by a deadline, and starts a cycle if none runs and it fails.
+ */
+void bs_cycle_attempt(Heap *heap, besom_reason reason);
+/* In a pause: starts a cycle, or takes a ripe one a step toward its close. */
+void bs_cycle_advance(Heap *heap, besom_reason reason);
+/* bs_cycle_advance in a pause of its own. */
+void bs_cycle_pause(Heap *heap, besom_reason reason);
 /* In a pause: marks for a while on the program's time. */
 void bs_cycle_assist(Heap *heap);
 /* Outside a pause: marks until the allowance runs out or the cycle is ripe. */
 void bs_cycle_work(Heap *heap, Allowance allowance);
-/* A whole pause: a young collection, then bs_cycle_attempt. */
-void bs_cycle_pause(Heap *heap, besom_reason reason, bool tries);
 /* In a pause: forgets a running cycle and its marks. */
 void bs_cycle_abandon(Heap *heap);
 
@@ -110,8 +116,11 @@ size_t bs_budget_overshoot(const Heap *heap);
 size_t bs_budget_idle_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);
 
-/* ---- collect.c: for a running thread without the collector lock. Each does nothing if there
- * was a pause since `pauses` was read. ---- */
+/* ---- collect.c ---- */
+
+void bs_collect_idle(Heap *heap);
+/* The rest are for a running thread without the collector lock. Those that take `pauses` do
+ * nothing if there was a pause since it was read. */
 
 void bs_collect_due(Heap *heap, uint64_t pauses, size_t pending_old_bytes);
 /* Tries the next stronger way to find room. False when none is left. */

@@ -10,8 +10,9 @@
  * program goes on. */
 #include "collect.h"
 
-#define CONCURRENT_SHARE 4 /* of the workers mark beside the program */
-#define RIPE_EFFORT 50000  /* a round this short leaves the closing pause little to do */
+#define CONCURRENT_SHARE 4         /* of the workers mark beside the program */
+#define RIPE_EFFORT 50000          /* a round this short leaves the closing pause little to do */
+#define HEAVY_GEN1_BYTES (8 * MIB) /* more is better marked beside the program, as gen2 */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
 #define LONGEST_DEADLINE_SHIFT 24
@@ -64,44 +65,65 @@ static void go_on_later(Heap *heap) {
     bs_background_wake(heap);
 }
 
-void bs_cycle_attempt(Heap *heap, besom_reason reason, bool tries) {
+/* Opens a slice, and makes gray or revisits all that the marker could not see meanwhile. */
+static void catch_up(Heap *heap, besom_reason reason) {
     Cycle *cycle = &heap->cycle;
-    bool opens = !cycle->running;
-    if (opens) {
-        cycle->reason = reason;
-        cycle->attempts = 0;
-        heap->budget.cycle_start_bytes = bs_old_bytes(heap);
-    }
-    bs_record_open(heap, OLDEST, cycle->reason);
-    if (opens) {
-        bs_marking_begin(heap, true);
-    } else {
+    if (cycle->running) {
+        bs_record_open(heap, OLDEST, cycle->reason);
         bs_cards_harvest_watch(heap);
         bs_cards_copy(heap, CARDS_DIRTY, CARDS_REVISIT);
         bs_cards_copy(heap, CARDS_REMEMBERED, CARDS_REVISIT);
+    } else {
+        bs_record_open(heap, OLDEST, reason);
+        cycle->reason = reason;
+        cycle->attempts = 0;
+        heap->budget.cycle_start_bytes = bs_old_bytes(heap);
+        bs_marking_begin(heap, true);
     }
     bs_marking_roots(heap);
+}
+
+void bs_cycle_prepare(Heap *heap, besom_reason reason) {
+    if (heap->young_claimed)
+        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
+    heap->cycle.prepared = heap->cycle.running;
+    catch_up(heap, reason);
+    go_on_later(heap);
+    bs_record_close(heap);
+}
+
+void bs_cycle_attempt(Heap *heap, besom_reason reason) {
+    Cycle *cycle = &heap->cycle;
+    catch_up(heap, reason);
     heap->pause.allowance.deadline_ns = deadline(heap);
-    cycle->attempts += tries;
-    bool done = tries && bs_mark_drain(heap, heap->gang.count);
+    cycle->attempts++;
+    bool done = bs_mark_drain(heap, heap->gang.count);
     bs_phase_done(heap, BESOM_PHASE_MARK);
     if (done) {
-        if (!opens)
+        besom_kind kind = cycle->running ? BESOM_KIND_BACKGROUND : BESOM_KIND_FULL;
+        if (cycle->running)
             set_watching(heap, false);
-        bs_record_count(heap, opens ? BESOM_KIND_FULL : BESOM_KIND_BACKGROUND);
+        bs_record_count(heap, kind);
         heap->budget.cycle_growth = excess(bs_old_bytes(heap), heap->budget.cycle_start_bytes);
         bs_marking_finish(heap, cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0);
     } else {
+        cycle->prepared = true;
         go_on_later(heap);
     }
     bs_record_close(heap);
 }
 
-void bs_cycle_pause(Heap *heap, besom_reason reason, bool tries) {
+void bs_cycle_advance(Heap *heap, besom_reason reason) {
+    bool young_is_heavy = bs_gen1_bytes(heap) > HEAVY_GEN1_BYTES;
+    if (!heap->cycle.running || (young_is_heavy && !heap->cycle.prepared))
+        bs_cycle_prepare(heap, reason);
+    else
+        bs_cycle_attempt(heap, reason);
+}
+
+void bs_cycle_pause(Heap *heap, besom_reason reason) {
     bs_world_stop(heap);
-    if (heap->young[BESOM_GEN0])
-        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
-    bs_cycle_attempt(heap, reason, tries);
+    bs_cycle_advance(heap, reason);
     bs_world_resume(heap);
 }
 
@@ -166,21 +188,17 @@ void bs_cycle_work(Heap *heap, Allowance allowance) {
 }
 
 void bs_cycle_assist(Heap *heap) {
-    if (!heap->cycle.ripe) {
-        bs_record_open(heap, OLDEST, heap->cycle.reason);
-        heap->pause.allowance.deadline_ns = deadline(heap);
-        mark_until_ripe(heap, heap->gang.count, true);
-        bs_phase_done(heap, BESOM_PHASE_MARK);
-        bs_record_close(heap);
-    }
-    if (heap->cycle.ripe)
-        bs_cycle_attempt(heap, heap->cycle.reason, true);
+    bs_record_open(heap, OLDEST, heap->cycle.reason);
+    heap->pause.allowance.deadline_ns = deadline(heap);
+    mark_until_ripe(heap, heap->gang.count, true);
+    bs_phase_done(heap, BESOM_PHASE_MARK);
+    bs_record_close(heap);
 }
 
 bool besom_background_step(besom_heap *heap, uint64_t objects) {
     bool token = bs_enter(heap);
     if (heap->cycle.running && heap->cycle.ripe)
-        bs_cycle_pause(heap, heap->cycle.reason, true);
+        bs_cycle_pause(heap, heap->cycle.reason);
     else if (heap->cycle.running)
         bs_cycle_work(heap, (Allowance){.objects = bs_work_effort(first_worker(heap)) +
                                                    clamp(objects, 1, UINT32_MAX)});

@@ -60,5 +60,7 @@ void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags) {
     bs_marker.drain(heap);
     bs_phase_done(heap, BESOM_PHASE_MARK);
     bs_marking_finish(heap, flags);
+    while (flags & BESOM_COLLECT_RELEASE && bs_segment_release_one(heap)) { /* for the record */
+    }
     bs_record_close(heap);
 }

@@ -12,6 +12,7 @@
 #define SMALL_SHARE 4 /* of a segment: the biggest small object */
 #define RAW_SHARE 32  /* of a segment: from here an object without references is never copied */
 #define DEFAULT_PAUSE_GOAL_NS (5 * MILLISECOND_NS)
+#define LONGEST_PAUSE_GOAL_NS (100 * SECOND_NS) /* keeps doubled deadlines from overflowing */
 #define DEFAULT_HIGH_LOAD_PERCENT 90
 #define MOST_CONSERVE 9
 #define HEAP_BYTES round_up(sizeof(Heap), BESOM_PAGE_BYTES)
@@ -76,6 +77,10 @@ static besom_status resolve_sizes(besom_settings *settings) {
     return room < LEAST_SEGMENTS * segment ? BESOM_BAD_HEAP_SIZE : BESOM_OK;
 }
 
+static uint64_t pause_goal(uint64_t wanted_ns) {
+    return wanted_ns ? smaller(wanted_ns, LONGEST_PAUSE_GOAL_NS) : DEFAULT_PAUSE_GOAL_NS;
+}
+
 #define DEFAULT_TO(field, value) ((field) = (field) ? (field) : (value))
 
 static besom_status resolve(const besom_host *host, besom_settings *settings) {
@@ -86,7 +91,10 @@ static besom_status resolve(const besom_host *host, besom_settings *settings) {
     settings->background = possible_background(host, settings->mode, settings->background);
     settings->workers = host->start_thread ? (uint32_t)clamp(settings->workers, 1, MAX_WORKERS) : 1;
     DEFAULT_TO(settings->large_bytes, DEFAULT_LARGE_BYTES);
-    DEFAULT_TO(settings->pause_goal_ns, DEFAULT_PAUSE_GOAL_NS);
+    settings->pause_goal_ns = pause_goal(settings->pause_goal_ns);
+    settings->collect_when_idle =
+        host->start_thread &&
+        (settings->collect_when_idle || settings->background == BESOM_BACKGROUND_THREAD);
     DEFAULT_TO(settings->high_load_percent, DEFAULT_HIGH_LOAD_PERCENT);
     DEFAULT_TO(settings->collectible_flag, BESOM_TYPE_COLLECTIBLE);
     DEFAULT_TO(settings->critical_flag, BESOM_TYPE_CRITICAL_FINALIZER);
@@ -127,8 +135,8 @@ static besom_status set_up(Heap *heap) {
     heap->table_bytes = HEAP_BYTES;
     heap->segment_bytes = heap->settings.segment_bytes;
     heap->barrier.segment_shift = floor_log2(heap->segment_bytes);
-    /* A context's piece bounds what the inline allocator can place in it. */
-    size_t threshold = larger(heap->settings.large_bytes, BESOM_PAGE_BYTES);
+
+    size_t threshold = round_up(clamp(heap->settings.large_bytes, BESOM_PAGE_BYTES, GIB), WORD);
     heap->small_limit = smaller(threshold, heap->segment_bytes / SMALL_SHARE);
     heap->raw_limit = clamp(heap->segment_bytes / RAW_SHARE, REFILL_BYTES, heap->small_limit);
     if (!reserve_range(heap) || !bs_tables_cover(heap, 1) || !bs_gang_create(heap))
@@ -189,6 +197,7 @@ void besom_heap_settings(besom_heap *heap, besom_settings *settings) {
 }
 
 static besom_status set_limit(Heap *heap, size_t limit) {
+    bool token = bs_enter(heap);
     lock(heap, &heap->lock);
     size_t idle = heap->idle_count * heap->segment_bytes;
     bool fits = !limit || heap->committed_bytes + LOAD(heap->table_bytes) - idle <= limit;
@@ -199,6 +208,7 @@ static besom_status set_limit(Heap *heap, size_t limit) {
         }
     }
     unlock(heap, &heap->lock);
+    bs_leave(heap, token);
     return fits ? BESOM_OK : BESOM_BAD_HEAP_SIZE;
 }
 
@@ -213,7 +223,7 @@ besom_status besom_heap_set(besom_heap *heap, besom_option option, uint64_t valu
               possible_background(&heap->host, heap->settings.mode, (besom_background)value));
         return BESOM_OK;
     case BESOM_OPTION_PAUSE_GOAL_NS:
-        STORE(heap->settings.pause_goal_ns, value ? value : DEFAULT_PAUSE_GOAL_NS);
+        STORE(heap->settings.pause_goal_ns, pause_goal(value));
         return BESOM_OK;
     case BESOM_OPTION_AVOID_FULL:
         STORE(heap->budget.avoid_full, value != 0);

@@ -252,6 +252,7 @@ typedef struct {
     bool running;
     bool ripe; /* only the closing pause is left */
     bool in_round;
+    bool prepared; /* the young generations were made old since the cycle opened */
     uint32_t attempts, rounds;
     uint64_t round_work, last_round_work;
     besom_reason reason;
@@ -267,7 +268,7 @@ typedef struct {
 
 /* One stop of the world. */
 typedef struct {
-    besom_collection records[3];
+    besom_collection records[2]; /* a collection, a slice, or a young collection and a slice */
     int count;
     besom_collection *record; /* the open one */
     uint64_t phase_start_ns;

@@ -98,7 +98,6 @@ bool clr_block(void);
 void clr_unblock(bool token);
 
 /* events.c */
-void clr_close_collection(void); /* as the pause ends */
 void clr_event(void *self, besom_event event, const besom_collection *collection);
 
 /* objects.c: while an observer is on, it hears of each allocation that reaches the collector. */

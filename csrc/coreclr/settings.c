@@ -77,6 +77,7 @@ static bool read_stock_settings(besom_settings *settings) {
     uint64_t cpus = RUNTIME(count_cpus);
     workers = workers && workers < cpus ? workers : cpus;
     settings->workers = (uint32_t)(workers < MAX_WORKERS ? workers : MAX_WORKERS);
+    settings->collect_when_idle = true;
     settings->background = background ? BESOM_BACKGROUND_THREAD : BESOM_BACKGROUND_OFF;
     settings->conserve = (uint32_t)conserve_level;
     settings->nursery_bytes = stated_gen0_bytes;

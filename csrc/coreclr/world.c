@@ -59,7 +59,6 @@ static void stop_world(void *self) {
 }
 
 static void resume_world(void *self) {
-    clr_close_collection();
     RUNTIME(restart, true);
 }
 

@@ -120,7 +120,7 @@ typedef struct besom_collection {
     bool moved;
     uint64_t start_ns;
     /* From here on, filled at BESOM_EVENT_END. */
-    uint64_t pause_ns; /* two collections that share one stop of the world split its time */
+    uint64_t pause_ns; /* a young collection and a slice that share a stop split its time */
     uint64_t phase_ns[8];
     uint64_t bytes_before[5]; /* by space: bytes in objects, dead or alive */
     uint64_t bytes_after[5];
@@ -149,7 +149,8 @@ typedef struct besom_heap besom_heap;
 typedef struct besom_visitor besom_visitor;
 
 typedef enum besom_event {
-    /* A collection (never a slice) gets BEGIN, TRACED and END, with the world stopped. */
+    /* A collection (never a slice) gets BEGIN, TRACED and END, with the world stopped.
+     * One stop of the world holds one collection at most. */
     BESOM_EVENT_BEGIN = 0,  /* a full collection that was tried as a slice has marked already */
     BESOM_EVENT_TRACED = 1, /* strong tracing is done: besom_is_live answers */
     BESOM_EVENT_END = 2,    /* the heap can be walked */
@@ -264,6 +265,9 @@ typedef struct besom_settings {
     bool retain_memory;   /* keep empty segments committed, unless the limit needs them */
     bool always_parallel; /* wake the workers even for small collections (for tests) */
     bool manual;          /* no budgets: collect only when asked, stressed or out of space */
+    /* With host threads: collect and give memory back when the program idles, in a blocking
+     * collection if need be. BESOM_BACKGROUND_THREAD implies it. */
+    bool collect_when_idle;
 } besom_settings;
 
 /* Both structs are copied. */
@@ -275,7 +279,7 @@ void besom_heap_destroy(besom_heap *heap);
 void besom_heap_settings(besom_heap *heap, besom_settings *settings);
 
 typedef enum besom_option {
-    BESOM_OPTION_LIMIT_BYTES = 0, /* 0: none. BESOM_BAD_HEAP_SIZE if below what is in use */
+    BESOM_OPTION_LIMIT_BYTES = 0, /* [may collect] 0: none. BESOM_BAD_HEAP_SIZE if below use */
     BESOM_OPTION_BACKGROUND = 1,  /* a besom_background; a running cycle finishes */
     BESOM_OPTION_PAUSE_GOAL_NS = 2,
     BESOM_OPTION_AVOID_FULL = 3 /* 1: no gen2 collection unless asked for or short of memory */
