@@ -137,6 +137,7 @@ typedef struct {
 typedef struct {
     uintptr_t *bottom, *top, *end;
     Vector memory;
+    uint64_t refused_at; /* 1 + the count of pauses when it last failed to grow */
 } Worklist;
 
 /* Where a worker puts the survivors of one generation. */
@@ -282,6 +283,7 @@ typedef struct {
     bool marks_young; /* false while the marker runs beside the program */
     bool roots_lost;  /* the root list could not grow */
     bool overflowed;  /* the evacuator's work list could not grow */
+    bool exhausted;   /* no segment was to be had, so this evacuation asks no more */
     bool updating;    /* the evacuation follows a full marking, so all that it meets is live */
     bool pins_stay;   /* a few pinned objects may stay in gen0 */
     uint64_t objects_before;

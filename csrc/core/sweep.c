@@ -149,8 +149,13 @@ static bool add_segment(Heap *heap, FreeLists *lists, besom_space space, bool fr
                         bool collecting) {
     if (collecting)
         lock(heap, &heap->lock);
-    Segment *segment = fresh ? bs_segment_new(heap, space, collecting)
-                             : bs_sweep_unqueue(heap, &heap->partial[space]);
+    Segment *segment = NULL;
+    if (!fresh)
+        segment = bs_sweep_unqueue(heap, &heap->partial[space]);
+    else if (!collecting || !heap->pause.exhausted)
+        segment = bs_segment_new(heap, space, collecting);
+    if (collecting && fresh && !segment)
+        heap->pause.exhausted = true;
     if (collecting)
         unlock(heap, &heap->lock);
     if (!segment)

@@ -41,7 +41,10 @@ bool bs_work_push(Worker *worker, uintptr_t entry) {
         if (list->bottom != (uintptr_t *)list->memory.data) /* thieves made room below */
             __builtin_memmove(list->memory.data, list->bottom, entries * WORD);
         list->memory.used = entries * WORD;
-        bs_vector_grow(worker->heap, &list->memory, list->memory.capacity / 2);
+        uint64_t now = 1 + LOAD(worker->heap->pauses); /* the host is asked once a pause */
+        if (list->refused_at != now &&
+            !bs_vector_grow(worker->heap, &list->memory, list->memory.capacity / 2))
+            list->refused_at = now;
         rebase(list, entries);
         if (list->top == list->end)
             return false;

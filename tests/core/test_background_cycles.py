@@ -183,3 +183,8 @@ def test_references_made_during_a_cycle_follow_the_objects_that_it_moves(make_st
     assert [each.address for each in survivors] != addresses
     for holder in (early, late, promoted, young, [each.target for each in handles]):
         assert list(holder) == survivors
+
+
+def test_an_endless_pause_goal_is_cut_so_that_doubled_deadlines_cannot_wrap(make_heap):
+    heap = make_heap(background=True, manual=True, pause_goal_ns=constants.BESOM_FOREVER)
+    assert 0 < heap.settings.pause_goal_ns < constants.BESOM_FOREVER >> 24

@@ -1,5 +1,7 @@
 """Objects at the edges of a context's refills, which have no start bits of their own."""
 
+import random
+
 import pytest
 
 from core_support import KIB, NODE, REFERENCES, SEGMENT, keep
@@ -7,22 +9,24 @@ from pygc.api import I64, REF, Class
 from pygc.binding import constants, ffi
 
 CARD = 1 << constants.BESOM_CARD_SHIFT
-# 32 bytes, so that refills can begin on a card. Its first field is no valid type pointer.
+# Two sizes, so that some refills begin on a card. The first field is no valid type pointer.
 CELL = Class("Cell", {"number": I64, "next": REF})
-SHIFTER = Class("Shifter", {"number": I64})
+WIDE_CELL = Class("WideCell", {"number": I64, "next": REF, "padding": I64})
 
 
 def test_a_card_that_starts_at_a_refill_of_an_untraced_segment_is_scanned(make_heap):
     heap = make_heap(manual=True, verify=False, count_objects=False)
-    heap.new(SHIFTER)
-    cells = [heap.new(CELL, {"number": 12345}) for _ in range(6000)]
+    dice, firsts, limit = random.Random(1), [], None
+    while len(firsts) < 2:
+        cell = heap.new(dice.choice([CELL, WIDE_CELL]), {"number": 12345})
+        refilled, limit = heap.host.contexts[0].limit != limit, heap.host.contexts[0].limit
+        if refilled and cell.address % CARD == 0:
+            firsts.append(cell)
     heap.collect(0, untraced=True)
-    on_a_card = [cell for cell in cells if cell.address % CARD == 0]
-    assert len(on_a_card) > 100
-    for cell in reversed(on_a_card):  # so that no scan has indexed the refill before
+    for cell in firsts:
         cell["next"] = heap.new(NODE, {"value": cell.address})
-        heap.collect(0)
-    assert all(cell["next"]["value"] == cell.address for cell in on_a_card)
+    heap.collect(0)
+    assert all(cell["next"]["value"] == cell.address for cell in firsts)
     heap.verify()
 
 
