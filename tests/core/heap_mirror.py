@@ -105,6 +105,8 @@ class Mirror:
         self.pins.discard(key)
 
     def add_handle(self, kind, target, secondary=None, offset=0):
+        if target is None and secondary is not None and self.model.objects[secondary].frozen:
+            secondary = None  # it would linger unseen, and keep its segment from being closed
         key = next(self._counter)
         self.handles[key] = self.heap.handle(self.get(target), kind, offset=offset,
                                              secondary=self.get(secondary))
