@@ -80,6 +80,7 @@ class Settings:
     retain_memory: bool = False
     always_parallel: bool = False
     manual: bool = False
+    collect_when_idle: bool = False  # needs the background thread
 
     def to_c(self) -> Any:
         values = dataclasses.asdict(self)

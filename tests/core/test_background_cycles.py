@@ -79,6 +79,35 @@ def test_a_reference_moved_behind_the_marker_is_not_lost(make_stepped, way, mark
     assert prize["next"]["value"] == 8
 
 
+@pytest.mark.parametrize("untraced", [False, True])
+@pytest.mark.parametrize("generations", [(), (0,), (0, 1)], ids=str)
+def test_a_young_target_that_the_marker_skipped_is_kept_however_it_ages(
+        make_stepped, generations, untraced):
+    heap = make_stepped(pause_goal_ns=0)
+    holder = keep(heap, NODE)
+    age(heap)
+    heap.collect(background=True)
+    target = holder["next"] = heap.new(NODE)
+    assert heap.step(MIB)  # cleans the written page, and leaves only the closing pause
+    for generation in generations:
+        heap.collect(generation, untraced=untraced)
+    finish_cycle(heap)
+    assert target.alive
+
+
+def test_a_store_just_before_the_closing_pause_is_seen(make_stepped):
+    heap = make_stepped(pause_goal_ns=0)
+    holder = keep(heap, NODE)
+    with heap.root(heap.new(NODE)) as root:
+        age(heap)
+        weak = heap.handle(root.target, HandleType.WEAK_SHORT)
+    heap.collect(background=True)
+    assert heap.step(MIB)
+    holder["next"] = weak.target
+    finish_cycle(heap)
+    assert weak.target is holder["next"] is not None
+
+
 def test_a_cycle_frees_and_finalizes_what_was_dead_at_its_start(make_stepped):
     heap = make_stepped()
     chain(heap)

@@ -200,6 +200,17 @@ def test_a_barrier_that_dirties_whole_card_bytes_is_accepted(make_heap, where):
     assert {index: holder[index]["value"] for index in targets} == {0: 0, 777: 777, 1999: 1999}
 
 
+@pytest.mark.parametrize("start", [0, 255, 300])
+def test_a_bulk_copy_dirties_the_cards_of_its_whole_destination(make_heap, start):
+    heap = make_heap(manual=True)
+    holder = keep(heap, REFERENCES, 1500)
+    age(heap)
+    targets = [heap.new(NODE) for _ in range(1025)]
+    heap.copy(heap.new(REFERENCES, targets), 0, holder, start, len(targets))
+    heap.collect(0)
+    assert list(holder)[start:start + len(targets)] == targets
+
+
 def test_the_barrier_takes_slots_outside_the_heap(heap):
     node, cells, host = keep(heap, NODE), ffi.new("uintptr_t[2]"), heap.host
     host.lib.besom_store(host.pointer, slot_at(cells), object_at(node.address))
