@@ -80,7 +80,6 @@ class Settings:
     retain_memory: bool = False
     always_parallel: bool = False
     manual: bool = False
-    collect_when_idle: bool = False  # needs the background thread
 
     def to_c(self) -> Any:
         values = dataclasses.asdict(self)

@@ -27,8 +27,7 @@ class Sleeper:
                 self.napped.release()
 
         self.heap = make_heap(clock=self.clock, verify=False, verify_inside=True, callbacks={
-            "wait": wait, "scan_weak_roots": None, **(callbacks or {})},
-            **{"collect_when_idle": True, **changes})
+            "wait": wait, "scan_weak_roots": None, **(callbacks or {})}, **changes)
 
     def run(self):
         host = self.heap.host
@@ -76,10 +75,9 @@ def test_a_big_program_that_stays_idle_is_collected_ever_more_rarely(make_heap):
     assert len(starts) >= 3 and starts[-1] - starts[-2] > starts[1] - starts[0]
 
 
-@pytest.mark.parametrize("restraint", ["manual", "avoid_full", "unasked"])
+@pytest.mark.parametrize("restraint", ["manual", "avoid_full"])
 def test_idleness_starts_no_collection_that_the_program_has_ruled_out(make_heap, restraint):
-    sleeper = Sleeper(make_heap, manual=restraint == "manual",
-                      collect_when_idle=restraint != "unasked")
+    sleeper = Sleeper(make_heap, manual=restraint == "manual")
     burst(sleeper.heap)
     sleeper.heap.configure(avoid_full=restraint == "avoid_full")
     sleeper.run()
