@@ -145,6 +145,7 @@ static class Lifetimes
 
     static int CountAlive(List<WeakReference> all)
     {
+        ForgetStack();
         GC.Collect();
         int alive = 0;
         foreach (WeakReference weak in all)
@@ -179,6 +180,7 @@ static class Lifetimes
 
     static void CollectAndFinalize()
     {
+        ForgetStack();
         GC.Collect();
         GC.WaitForPendingFinalizers();
     }
