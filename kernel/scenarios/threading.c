@@ -96,7 +96,7 @@ static void the_timer_allocates_during_refills(void) {
     gc_probes.allow_commit = wait_for_tick;
     while (interrupted_refills < REFILLS_WANTED || ring_counts[0] < 4 * RING_LENGTH) {
         add_to_ring(0);
-        if (ring_counts[0] % RING_LENGTH == 0)
+        if (ring_counts[0] % (6 * RING_LENGTH) == 0)
             collect_and_release(); /* so that the next refills commit again */
     }
     while (*(volatile uint64_t *)&ring_counts[1] < 2 * RING_LENGTH)
