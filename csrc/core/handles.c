@@ -5,7 +5,7 @@
  * threads may free handles meanwhile: it skips null targets and writes by compare-and-swap. */
 #include "trace.h"
 
-#define BLOCK_HANDLES 240
+#define BLOCK_HANDLES 232
 #define MASK_WORDS ((BLOCK_HANDLES + WORD_BITS - 1) / WORD_BITS)
 #define MOST_BLOCKS_AT_ONCE 256
 
@@ -17,10 +17,15 @@ struct HandleBlock {
     uint8_t type;
     bool listed[OLDEST];
     besom_handle handles[BLOCK_HANDLES];
+    char unused[BESOM_SECONDARY_OFFSET - BLOCK_HANDLES * WORD];
     void *extra[BLOCK_HANDLES];
 };
 
 _Static_assert(sizeof(HandleBlock) <= BESOM_PAGE_BYTES, "a handle's page is its block");
+
+_Static_assert(offsetof(HandleBlock, extra) - offsetof(HandleBlock, handles) ==
+                   BESOM_SECONDARY_OFFSET,
+               "NativeAOT finds a secondary by arithmetic");
 
 static const uint32_t KNOWN_TYPES =
     HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT) | HANDLE_BIT(BESOM_HANDLE_WEAK_LONG) |
@@ -41,18 +46,20 @@ static void **extra_of(const besom_handle *handle) {
 }
 
 /* Pages come in runs that double, so a million handles cost the host few requests. */
-static bool add_spare_blocks(Heap *heap) {
+static bool add_spare_blocks(Heap *heap, bool for_host) {
     Handles *handles = &heap->handles;
-    size_t count = clamp(handles->count / BLOCK_HANDLES, 1, MOST_BLOCKS_AT_ONCE);
+    size_t bytes =
+        for_host ? BESOM_DEPENDENT_CHUNK_BYTES
+                 : clamp(handles->count / BLOCK_HANDLES, 1, MOST_BLOCKS_AT_ONCE) * BESOM_PAGE_BYTES;
     if (!bs_vector_grow(heap, &handles->chunks, sizeof(Span)))
         return false;
-    char *start = bs_pages_new(heap, count * BESOM_PAGE_BYTES);
+    char *start = bs_pages_aligned(heap, bytes, for_host ? bytes : BESOM_PAGE_BYTES);
     if (!start)
         return false;
-    *(Span *)vector_add(heap, &handles->chunks, sizeof(Span)) =
-        (Span){start, start + count * BESOM_PAGE_BYTES};
-    handles->spare = (HandleBlock *)start;
-    handles->spare_count = count;
+    *(Span *)vector_add(heap, &handles->chunks, sizeof(Span)) = (Span){start, start + bytes};
+    if (for_host)
+        heap->host.prepare_dependents(heap->host.self, start);
+    handles->spare[for_host] = (Span){start + (for_host ? BESOM_PAGE_BYTES : 0), start + bytes};
     return true;
 }
 
@@ -60,11 +67,12 @@ static HandleBlock *open_block(Heap *heap, besom_handle_type type) {
     Handles *handles = &heap->handles;
     if (handles->open[type])
         return handles->open[type];
-    if (!handles->spare_count && !add_spare_blocks(heap))
+    bool for_host = type == BESOM_HANDLE_DEPENDENT && heap->host.prepare_dependents;
+    Span *spare = &handles->spare[for_host];
+    if (spare->start == spare->end && !add_spare_blocks(heap, for_host))
         return NULL;
-    HandleBlock *block = handles->spare;
-    handles->spare = (HandleBlock *)((char *)block + BESOM_PAGE_BYTES);
-    handles->spare_count--;
+    HandleBlock *block = (HandleBlock *)spare->start;
+    spare->start += BESOM_PAGE_BYTES;
     block->type = (uint8_t)type;
     block->next = handles->all[type];
     RELEASE(handles->all[type], block); /* pairs with bs_handles_each */
@@ -205,6 +213,16 @@ void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *vi
             if (types & HANDLE_BIT(block->type))
                 count_visits(heap, visit_block(heap, block, block->young[generation], false, visit,
                                                argument));
+}
+
+static void note_secondary(Heap *heap, besom_handle *handle, void *unused) {
+    (void)unused;
+    note_age(heap, handle, besom_handle_extra(handle));
+}
+
+void bs_handles_notice_secondaries(Heap *heap) {
+    if (heap->host.prepare_dependents)
+        visit_all(heap, HANDLE_BIT(BESOM_HANDLE_DEPENDENT), true, note_secondary, NULL);
 }
 
 /* Resolving an address that is already resolved changes nothing, so a handle may come twice. */

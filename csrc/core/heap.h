@@ -209,8 +209,7 @@ typedef struct {
     Lock lock;
     HandleBlock *all[HANDLE_TYPES], *open[HANDLE_TYPES];
     HandleBlock *young[OLDEST]; /* blocks with a handle whose target is of that generation */
-    HandleBlock *spare;
-    size_t spare_count;
+    Span spare[2]; /* unused pages: ordinary ones, and those of host.prepare_dependents */
     Vector chunks;
     uint64_t count;
 } Handles;

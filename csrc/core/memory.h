@@ -29,6 +29,7 @@ INLINE void unlock(Heap *heap, Lock *which) {
 
 /* Zeroed pages, or NULL. `bytes` is a multiple of the page size. */
 void *bs_pages_new(Heap *heap, size_t bytes);
+void *bs_pages_aligned(Heap *heap, size_t bytes, size_t alignment);
 void bs_pages_free(Heap *heap, void *start, size_t bytes);
 /* Makes room for `bytes` more. */
 bool bs_vector_grow(Heap *heap, Vector *vector, size_t bytes);

@@ -30,6 +30,7 @@ void bs_world_stop(Heap *heap) {
     heap->pause.phase_start_ns = now_ns(heap);
     if (heap->host.stop_world)
         heap->host.stop_world(heap->host.self);
+    bs_handles_notice_secondaries(heap);
     uint64_t allocated = bs_unsettled_bytes(heap);
     ADD(heap->settled_bytes, allocated);
     ADD(heap->bytes[context_space(heap)], allocated);

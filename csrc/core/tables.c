@@ -9,7 +9,11 @@
 _Static_assert(sizeof(Segment) <= (size_t)1 << DESCRIPTOR_SHIFT, "a descriptor fits its room");
 
 void *bs_pages_new(Heap *heap, size_t bytes) {
-    void *start = heap->host.reserve(heap->host.self, bytes, BESOM_PAGE_BYTES);
+    return bs_pages_aligned(heap, bytes, BESOM_PAGE_BYTES);
+}
+
+void *bs_pages_aligned(Heap *heap, size_t bytes, size_t alignment) {
+    void *start = heap->host.reserve(heap->host.self, bytes, alignment);
     if (!start)
         return NULL;
     if (!heap->host.commit(heap->host.self, start, bytes)) {

@@ -158,6 +158,8 @@ Object **bs_handle_secondary(besom_handle *handle);
 void bs_handle_replace(Object **slot, Object *before, Object *after);
 /* Passes every reference of those handles through resolve(), and ages them with their targets. */
 void bs_handles_settle(Heap *heap, int generation, Resolve *resolve);
+/* At the start of a pause: catches up with secondaries that the host stored by itself. */
+void bs_handles_notice_secondaries(Heap *heap);
 void bs_handles_destroy(Heap *heap);
 /* Whether a young collection of that generation would visit it. */
 bool bs_handle_is_listed(const besom_handle *handle, int generation);

@@ -97,6 +97,9 @@ void clr_retire_contexts(void);
 bool clr_block(void);
 void clr_unblock(bool token);
 
+/* handles.c */
+void clr_prepare_dependents(void *self, void *page);
+
 /* events.c */
 void clr_event(void *self, besom_event event, const besom_collection *collection);
 

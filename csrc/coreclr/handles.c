@@ -120,3 +120,20 @@ static const clr_method manager_methods[] = {
 _Static_assert(COUNT_OF(manager_methods) == 18, "IGCHandleManager");
 
 clr_interface clr_handle_manager = {manager_methods};
+
+/* NativeAOT reads and writes a secondary without asking the collector, with code that expects the
+ * stock handle table: 64 KiB segments of 512-byte blocks, after a page that gives each block's type
+ * and the block that holds its extra words. The rest of that page must be zero. */
+#define STOCK_BLOCK_BYTES 512
+#define STOCK_BLOCKS ((BESOM_DEPENDENT_CHUNK_BYTES - BESOM_PAGE_BYTES) / STOCK_BLOCK_BYTES)
+#define STOCK_BLOCK_TYPES 0x618 /* offsets in the page */
+#define STOCK_EXTRA_BLOCKS 0x690
+
+void clr_prepare_dependents(void *self, void *page) {
+    uint8_t *bytes = page;
+    for (int block = 0; block < STOCK_BLOCKS; block++) {
+        bytes[STOCK_BLOCK_TYPES + block] = BESOM_HANDLE_DEPENDENT;
+        bytes[STOCK_EXTRA_BLOCKS + block] =
+            (uint8_t)(block + BESOM_SECONDARY_OFFSET / STOCK_BLOCK_BYTES);
+    }
+}

@@ -42,6 +42,13 @@ static void leave_marker(void) {
     close(file);
 }
 
+/* NativeAOT always answers yes to this setting. On CoreCLR a yes only costs time. */
+static bool may_be_native_aot(void) {
+    bool conservative = false;
+    return RUNTIME(get_flag, "gcConservative", "System.GC.Conservative", &conservative) &&
+           conservative;
+}
+
 static hresult create_heap(void) {
     besom_host host = {.size = sizeof host};
     besom_posix_host(&host);
@@ -49,6 +56,8 @@ static hresult create_heap(void) {
     host.event = clr_event;
     host.memory_load = clr_memory_load;
     host.fatal = fatal;
+    if (may_be_native_aot())
+        host.prepare_dependents = clr_prepare_dependents;
     if (clr.runtime_interface == RUNTIME_INTERFACE_NET8) {
         clr.settings.collectible_flag = NET8_TYPE_COLLECTIBLE;
         clr.settings.critical_flag = NET8_TYPE_CRITICAL_FINALIZER;

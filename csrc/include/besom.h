@@ -162,6 +162,8 @@ typedef enum besom_event {
 } besom_event;
 
 #define BESOM_PAGE_BYTES 4096
+#define BESOM_DEPENDENT_CHUNK_BYTES 65536
+#define BESOM_SECONDARY_OFFSET 2048 /* bytes from a dependent handle to its secondary */
 #define BESOM_FOREVER 0xFFFFFFFFFFFFFFFF
 
 /* Each callback gets `self` first. Only reserve, release, commit and decommit are required. */
@@ -227,6 +229,11 @@ typedef struct besom_host {
     void (*event)(void *self, besom_event event, const besom_collection *collection);
     /* The verifier found a fault. If this returns or is missing, the collector traps. */
     void (*fatal)(void *self, const char *message);
+
+    /* For a runtime that stores dependent handles' secondaries itself, unannounced. With it, those
+     * handles lie in aligned chunks of BESOM_DEPENDENT_CHUNK_BYTES, whose first page is the host's
+     * and is passed here once. Every collection then looks at every dependent handle. */
+    void (*prepare_dependents)(void *self, void *page);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/
