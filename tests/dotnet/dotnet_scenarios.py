@@ -126,9 +126,9 @@ def attempt(program, collector, names, timeout=TIMEOUT_SECONDS, **parameters):
     return Outcome(set(passed), dict(facts), started, describe(started, result))
 
 
-def run_one(name, collector, **parameters):
+def run_one(name, collector, program=None, **parameters):
     """Runs a scenario that must pass, for its facts and its log."""
-    outcome = attempt(compiled(), collector, [name], **parameters)
+    outcome = attempt(program or compiled(), collector, [name], **parameters)
     if name not in outcome.passed:
         pytest.fail(outcome.failure, pytrace=False)
     return outcome

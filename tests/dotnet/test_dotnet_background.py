@@ -1,6 +1,7 @@
 """Background cycles lose nothing while threads keep moving the only references."""
 
 import pytest
+from dotnet_publish import program
 from dotnet_runs import BESOM, STOCK, TIMEOUT_SECONDS, VERIFIED, assert_level, long_seconds
 from dotnet_scenarios import run_one
 
@@ -16,6 +17,11 @@ def test_no_old_object_is_lost_while_its_only_reference_keeps_moving(collector, 
     outcome = run_one(SHUFFLE, collector.plus(GCHeapCount=workers), cycles=cycles)
     assert len(outcome.started.records("background")) >= cycles
     assert outcome.started.records("young")
+
+
+def test_no_old_object_is_lost_under_the_write_barrier_of_nativeaot():
+    outcome = run_one(SHUFFLE, VERIFIED, program("nativeaot"), cycles=20)
+    assert len(outcome.started.records("background")) >= 20
 
 
 def test_the_shuffle_itself_loses_nothing_on_the_stock_collector():

@@ -4,6 +4,7 @@ The stock collector runs the same scenarios, which shows that they ask for nothi
 """
 
 import pytest
+from dotnet_publish import program
 from dotnet_runs import BESOM, MARK_SWEEP, STOCK, VERIFIED, Collector, stressed
 from dotnet_scenarios import check, find, run_one
 
@@ -39,6 +40,19 @@ PLAN = {
     (collector, scenario) for collector in PLAN for scenario in PLAN[collector]], ids=str)
 def test_runtime(collector, scenario):
     check(scenario, collector, among=PLAN[collector])
+
+
+# .NET 8 has other type flags. NativeAOT has another barrier and stack walker, and emits no code.
+OTHER_RUNTIMES = {
+    "net8": EXACT,
+    "nativeaot": SURVIVAL + runtime("Handles", "Finalizers"),
+}
+
+
+@pytest.mark.parametrize(("name", "scenario"), [
+    (name, scenario) for name in OTHER_RUNTIMES for scenario in OTHER_RUNTIMES[name]], ids=str)
+def test_other_runtime(name, scenario):
+    check(scenario, VERIFIED, among=OTHER_RUNTIMES[name], program=program(name))
 
 
 def test_decoded_slots_equal_reflected_ones_for_framework_types_and_their_arrays():

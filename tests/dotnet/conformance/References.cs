@@ -107,6 +107,19 @@ static unsafe class References
         }
     }
 
+    [Scenario]
+    static void a_dependent_that_is_set_later_survives_young_collections()
+    {
+        var target = new Node(0);
+        var handle = new DependentHandle(target, null);
+        Age();
+        Threads.Apart(() => { handle.Dependent = Node.Chain(3); });
+        Shake();
+        Node.ExpectChain(3, (Node)handle.Dependent);
+        handle.Dispose();
+        GC.KeepAlive(target);
+    }
+
     static int FinalizerRuns(params Action<object>[] calls)
     {
         int runs = 0;

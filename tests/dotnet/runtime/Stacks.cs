@@ -162,7 +162,7 @@ static unsafe class Stacks
     [Scenario]
     static void suspended_async_methods_keep_their_locals() =>
         Threads.AmidCollections(count: 1, collections: 20, _ =>
-            Task.WaitAll(Enumerable.Range(0, 50).Select(Suspending.Hold)));
+            Task.WaitAll(Enumerable.Range(0, 50).Select(Suspending.Hold).ToArray()));
 }
 
 static class Suspending

@@ -1,6 +1,5 @@
 // Every way in which the runtime stores a young reference into an old object.
 using System;
-using System.Linq;
 using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Threading;
@@ -140,7 +139,7 @@ static class Stores
             GC.Collect(1);
             Churn(MB);
         }
-        foreach (var (id, holder) in holders.Index())
-            Node.Expect(id, holder.Next);
+        for (int i = 0; i < Count; i++)
+            Node.Expect(i, holders[i].Next);
     }
 }
