@@ -161,7 +161,7 @@ static unsafe class Handles
         nint[] unknowns = Threads.Apart(() => Sparse(Count, i =>
             wrappers.GetOrCreateComInterfaceForObject(new Node(i), CreateComInterfaceFlags.None)));
         WeakReference watch = Doomed(() => Unwrap(unknowns[0]));
-        Move(Count, i => Unwrap(unknowns[i]));
+        Shake(); // Besom pins the target of a counted handle, so no move is expected.
         Threads.Apart(() =>
         {
             for (int i = 0; i < Count; i++)
