@@ -62,6 +62,11 @@ INLINE unsigned floor_log2(size_t value) {
     return 63U - (unsigned)__builtin_clzll(value);
 }
 
+/* Takes the line from other cores too. Processors that lack the instruction ignore it. */
+INLINE void prefetch_to_write(const void *address) {
+    __asm__("prefetchw (%0)" : : "r"(address));
+}
+
 /* memset, memcpy and memmove are all that the core links to, as any freestanding C does. */
 INLINE void zero_bytes(void *start, size_t bytes) {
     __builtin_memset(start, 0, bytes);

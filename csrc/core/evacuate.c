@@ -7,6 +7,7 @@
 
 #define DESTINATION_BYTES (32 * KIB) /* taken at a time, so that small gaps get their turn */
 #define DRAIN_ABOVE 1024             /* entries: a card scan never needs the list to grow */
+#define QUEUE_DEPTH 16               /* slots whose targets are being fetched */
 #define CHUNK 16                     /* bytes copied at a time */
 #define CALL_COPY_BYTES 256
 
@@ -48,7 +49,6 @@ INLINE void visit_slot(Object **slot, void *argument) {
         return;
     uint8_t plan = cursor_plan(cursor, object);
     if (plan >= PLAN_MOVE_TO_GEN1) {
-        __builtin_prefetch(header_of(object), 1);
         if (UNLIKELY(!cursor_push(cursor, (uintptr_t)slot))) {
             card_set(&cursor->heap->cards[CARDS_DIRTY], slot); /* drain_all scans it again */
             STORE(cursor->heap->pause.overflowed, true);
@@ -210,26 +210,55 @@ static Object *reach(Worker *worker, Object *object) {
     return object;
 }
 
+INLINE void update_queued(Cursor *cursor, Object **slot, Object *object) {
+    uint8_t plan = cursor_plan(cursor, object);
+    if (UNLIKELY(plan < PLAN_MOVE_TO_GEN1)) /* it was queued twice */
+        return;
+    Object *now = evacuate(cursor, object, plan);
+    STORE(*slot, now);
+    if (UNLIKELY(now == object))
+        remember(cursor->worker, generation_at(cursor->heap, slot), slot,
+                 generation_at(cursor->heap, object));
+    else if (plan == PLAN_MOVE_TO_GEN1)
+        remember_gen1(cursor, slot);
+}
+
+/* An object near the last one is likely in the cache, and is copied at once, which keeps the two
+ * together. Any other waits in a queue while it is fetched. */
 INLINE bool drain_as(Worker *worker, bool shares) {
     Cursor cursor = cursor_open(worker, shares);
-    for (size_t steps = 1; !cursor_is_empty(&cursor); steps++) {
-        Object **slot = (Object **)*--cursor.top;
-        Object *object = LOAD(*slot);
-        uint8_t plan = cursor_plan(&cursor, object);
-        if (UNLIKELY(plan < PLAN_MOVE_TO_GEN1)) /* it was queued twice */
-            continue;
-        Object *now = evacuate(&cursor, object, plan);
-        STORE(*slot, now);
-        if (UNLIKELY(now == object))
-            remember(worker, generation_at(cursor.heap, slot), slot,
-                     generation_at(cursor.heap, object));
-        else if (plan == PLAN_MOVE_TO_GEN1)
-            remember_gen1(&cursor, slot);
-        if (UNLIKELY(steps % POLL_INTERVAL == 0) && !cursor_poll(&cursor))
-            return false;
+    struct {
+        Object **slot, *object;
+    } queue[QUEUE_DEPTH];
+    size_t in = 0, out = 0, steps = 0;
+    bool goes_on = true;
+    for (Object *last = NULL, *object, **slot;; last = object) {
+        if (goes_on && !cursor_is_empty(&cursor)) {
+            slot = (Object **)*--cursor.top;
+            object = LOAD(*slot);
+            if (!is_near(object, last)) {
+                prefetch_to_write(header_of(object));
+                __builtin_prefetch((char *)header_of(object) + CACHE_LINE - WORD);
+                queue[in % QUEUE_DEPTH].slot = slot;
+                queue[in++ % QUEUE_DEPTH].object = object;
+                object = last;
+                if (in - out < QUEUE_DEPTH)
+                    continue;
+                slot = queue[out % QUEUE_DEPTH].slot;
+                object = queue[out++ % QUEUE_DEPTH].object;
+            }
+        } else if (in != out) {
+            slot = queue[out % QUEUE_DEPTH].slot;
+            object = queue[out++ % QUEUE_DEPTH].object;
+        } else {
+            break;
+        }
+        update_queued(&cursor, slot, object);
+        if (UNLIKELY(++steps % POLL_INTERVAL == 0) && goes_on)
+            goes_on = cursor_poll(&cursor);
     }
     cursor_close(&cursor);
-    return true;
+    return goes_on;
 }
 
 static bool drain(Worker *worker) {

@@ -8,6 +8,10 @@
 #define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
+/* On an object that is not marked yet. Workers that share the bitmap take its lines from each
+ * other, so they mark a distant object only after the queue has fetched its line. */
+#define UNMARKED_TAG ((uintptr_t)2)
+
 static void flush_tally(Worker *worker, size_t entry) {
     if (worker->tally[entry].bytes)
         ADD(worker->heap->segments[worker->tally[entry].segment].marked,
@@ -35,7 +39,9 @@ static Object *array_holding(const Heap *heap, const char *address) {
 /* For an entry that no list has room for. Its object stays marked, and rescan() finds it. */
 static NOINLINE void defer(Worker *worker, uintptr_t entry) {
     Heap *heap = worker->heap;
-    Object *object = (Object *)entry;
+    Object *object = (Object *)(entry & ~UNMARKED_TAG);
+    if (entry & UNMARKED_TAG && !bit_claim(heap->marks, bit_of(object)))
+        return;
     if (entry & SLICE_TAG)
         object = array_holding(heap, (char *)(entry - SLICE_TAG));
     else if (heap->pause.dependents)
@@ -65,6 +71,18 @@ static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
              FOREIGN_MARK);
 }
 
+/* Marks an object of the heap, and returns whether it was unmarked. */
+INLINE bool claim(Cursor *cursor, const Object *object) {
+    uint64_t *word = &cursor->heap->marks[bit_of(object) / WORD_BITS];
+    uint64_t bits = LOAD(*word), mask = bit_mask(bit_of(object));
+    if (bits & mask)
+        return false;
+    if (cursor->shares)
+        return bit_claim(cursor->heap->marks, bit_of(object));
+    STORE(*word, bits | mask);
+    return true;
+}
+
 /* `slot` is NULL for a reference that is not in the heap. */
 INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
     Heap *heap = cursor->heap;
@@ -80,15 +98,10 @@ INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
         if (!heap->pause.marks_young && generation_of(heap, object) != OLDEST)
             return;
     }
-    uint64_t *word = &heap->marks[bit_of(object) / WORD_BITS];
-    uint64_t bits = LOAD(*word), mask = bit_mask(bit_of(object));
-    if (bits & mask)
-        return;
-    if (!cursor->shares)
-        STORE(*word, bits | mask);
-    else if (!bit_claim(heap->marks, bit_of(object)))
-        return;
-    push(cursor, (uintptr_t)object);
+    if (cursor->shares && cursor->defers_marks && !is_near(object, slot))
+        push(cursor, (uintptr_t)object + UNMARKED_TAG);
+    else if (claim(cursor, object))
+        push(cursor, (uintptr_t)object);
 }
 
 INLINE void mark_slot(Object **slot, void *cursor) {
@@ -127,6 +140,11 @@ static NOINLINE void scan_slice(Worker *worker, Object *array, char *from) {
 INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     Heap *heap = cursor->heap;
     Object *object = NULL;
+    if (entry & UNMARKED_TAG) {
+        entry -= UNMARKED_TAG;
+        if (!claim(cursor, (Object *)entry))
+            return false;
+    }
     if (LIKELY(!(entry & SLICE_TAG))) {
         object = (Object *)entry;
         const besom_type *type = type_of(object);
@@ -154,20 +172,30 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
 
 INLINE bool drain_as(Worker *worker, bool shares) {
     Cursor cursor = cursor_open(worker, shares);
+    cursor.defers_marks = true;
     uintptr_t queue[QUEUE_DEPTH];
     size_t in = 0, out = 0;
     bool goes_on = true;
-    while (goes_on) {
-        /* Two in for one out, so that the queue fills without emptying a short list at once. */
-        for (int take = 0; take < 2 && in - out < QUEUE_DEPTH && !cursor_is_empty(&cursor);
-             take++) {
-            uintptr_t entry = *--cursor.top;
-            __builtin_prefetch((void *)entry);
-            queue[in++ % QUEUE_DEPTH] = entry;
-        }
-        if (in == out)
+    for (uintptr_t last = 0, entry, steps = 0; goes_on; last = entry) {
+        if (!cursor_is_empty(&cursor)) {
+            entry = *--cursor.top;
+            if (!is_near((void *)entry, (void *)last)) {
+                __builtin_prefetch((void *)entry);
+                __builtin_prefetch((char *)entry + CACHE_LINE / 2);
+                if (shares && entry & UNMARKED_TAG)
+                    prefetch_to_write(&cursor.heap->marks[bit_of((void *)entry) / WORD_BITS]);
+                queue[in++ % QUEUE_DEPTH] = entry;
+                entry = last;
+                if (in - out < QUEUE_DEPTH)
+                    continue;
+                entry = queue[out++ % QUEUE_DEPTH];
+            }
+        } else if (in != out) {
+            entry = queue[out++ % QUEUE_DEPTH];
+        } else {
             break;
-        if (UNLIKELY(scan_entry(&cursor, queue[out++ % QUEUE_DEPTH]) || out % POLL_INTERVAL == 0))
+        }
+        if (UNLIKELY(scan_entry(&cursor, entry) || ++steps % POLL_INTERVAL == 0))
             goes_on = cursor_poll(&cursor);
     }
     while (out != in)

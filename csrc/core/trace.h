@@ -48,6 +48,7 @@ typedef struct {
     const uint8_t *plan;
     unsigned shift;
     bool shares;
+    bool defers_marks; /* see mark.c */
 } Cursor;
 
 INLINE Cursor cursor_open(Worker *worker, bool shares) {
@@ -59,7 +60,8 @@ INLINE Cursor cursor_open(Worker *worker, bool shares) {
                     heap->barrier.bytes,
                     heap->plan,
                     heap->barrier.segment_shift,
-                    shares};
+                    shares,
+                    false};
 }
 
 INLINE void cursor_close(const Cursor *cursor) {
@@ -98,6 +100,13 @@ INLINE bool cursor_poll(Cursor *cursor) {
     bool goes_on = bs_work_poll(cursor->worker);
     cursor_reload(cursor);
     return goes_on;
+}
+
+/* Within this distance of the object before, the hardware has fetched an object already. */
+#define NEAR_BYTES 1024
+
+INLINE bool is_near(const void *object, const void *last) {
+    return (uintptr_t)object - (uintptr_t)last + NEAR_BYTES < 2 * NEAR_BYTES;
 }
 
 /* ---- roots.c ---- */
