@@ -132,6 +132,7 @@ typedef struct {
 
 #define OFFERED_ENTRIES 128
 #define TALLY_ENTRIES 512
+#define CLAIM_ENTRIES 32
 
 /* A worker's private stack. */
 typedef struct {
@@ -152,6 +153,12 @@ typedef struct {
     uint64_t pin_cards;                 /* slots remembered for an object left in gen0 */
 } Work;
 
+/* Marks that a worker has not yet set in a word of the bitmap. */
+typedef struct {
+    size_t word;
+    uint64_t bits;
+} Claims;
+
 typedef struct Worker {
     Heap *heap;
     uint32_t index;
@@ -163,6 +170,7 @@ typedef struct Worker {
     struct {
         uint32_t segment, bytes;
     } tally[TALLY_ENTRIES]; /* marked bytes not yet added to their segments */
+    Claims claims[CLAIM_ENTRIES];
     Worklist list;
     _Alignas(CACHE_LINE) Lock lock; /* of the oldest entries, put out for thieves */
     uint32_t offered_count;

@@ -8,9 +8,15 @@
 #define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
-/* On an object that is not marked yet. Workers that share the bitmap take its lines from each
- * other, so they mark a distant object only after the queue has fetched its line. */
-#define UNMARKED_TAG ((uintptr_t)2)
+#define EDGE_DEPTH 16
+#define FAR_BYTES (256 * KIB) /* from its holder: a target's mark is then likely out of the cache  \
+                               */
+
+/* Distant targets whose marks are being fetched. */
+struct Edges {
+    size_t in, out;
+    Object *objects[EDGE_DEPTH];
+};
 
 static void flush_tally(Worker *worker, size_t entry) {
     if (worker->tally[entry].bytes)
@@ -39,9 +45,7 @@ static Object *array_holding(const Heap *heap, const char *address) {
 /* For an entry that no list has room for. Its object stays marked, and rescan() finds it. */
 static NOINLINE void defer(Worker *worker, uintptr_t entry) {
     Heap *heap = worker->heap;
-    Object *object = (Object *)(entry & ~UNMARKED_TAG);
-    if (entry & UNMARKED_TAG && !bit_claim(heap->marks, bit_of(object)))
-        return;
+    Object *object = (Object *)entry;
     if (entry & SLICE_TAG)
         object = array_holding(heap, (char *)(entry - SLICE_TAG));
     else if (heap->pause.dependents)
@@ -71,15 +75,41 @@ static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
              FOREIGN_MARK);
 }
 
-/* Marks an object of the heap, and returns whether it was unmarked. */
+/* Two workers may both have claimed an object. Scanning it twice does no harm, and whoever is
+ * second here takes its bytes back. */
+static NOINLINE void flush_claims(Worker *worker, Claims *claims) {
+    Heap *heap = worker->heap;
+    uint64_t twice = claims->bits &
+                     __atomic_fetch_or(&heap->marks[claims->word], claims->bits, __ATOMIC_RELAXED);
+    for (claims->bits = 0; UNLIKELY(twice); twice &= twice - 1) {
+        Object *object = object_at(claims->word * WORD_BITS + lowest_bit(twice));
+        SUBTRACT(segment_of(heap, object)->marked, (uint32_t)size_of(object));
+        worker->work.objects--;
+    }
+}
+
+/* Marks an object of the heap, and returns whether it was unmarked. A locked instruction for each
+ * would stop the misses from overlapping, so workers gather a word's marks and set them at once. */
 INLINE bool claim(Cursor *cursor, const Object *object) {
-    uint64_t *word = &cursor->heap->marks[bit_of(object) / WORD_BITS];
-    uint64_t bits = LOAD(*word), mask = bit_mask(bit_of(object));
+    size_t word = bit_of(object) / WORD_BITS;
+    uint64_t *marks = &cursor->heap->marks[word];
+    uint64_t bits = LOAD(*marks), mask = bit_mask(bit_of(object));
     if (bits & mask)
         return false;
-    if (cursor->shares)
-        return bit_claim(cursor->heap->marks, bit_of(object));
-    STORE(*word, bits | mask);
+    if (!cursor->shares) {
+        STORE(*marks, bits | mask);
+        return true;
+    }
+    Claims *claims = &cursor->worker->claims[word % CLAIM_ENTRIES];
+    if (claims->word != word) {
+        if (claims->bits)
+            flush_claims(cursor->worker, claims);
+        claims->word = word;
+        prefetch_to_write(marks);
+    } else if (claims->bits & mask) {
+        return false;
+    }
+    claims->bits |= mask;
     return true;
 }
 
@@ -98,9 +128,18 @@ INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
         if (!heap->pause.marks_young && generation_of(heap, object) != OLDEST)
             return;
     }
-    if (cursor->shares && cursor->defers_marks && !is_near(object, slot))
-        push(cursor, (uintptr_t)object + UNMARKED_TAG);
-    else if (claim(cursor, object))
+    if (cursor->edges && (uintptr_t)object - (uintptr_t)slot + FAR_BYTES > 2 * FAR_BYTES) {
+        /* It waits for its line of the bitmap, and the longest waiting takes its turn. */
+        __builtin_prefetch(&heap->marks[bit_of(object) / WORD_BITS]);
+        Edges *edges = cursor->edges;
+        Object **place = &edges->objects[edges->in++ % EDGE_DEPTH], *oldest = *place;
+        *place = object;
+        if (edges->in - edges->out <= EDGE_DEPTH)
+            return;
+        edges->out++;
+        object = oldest;
+    }
+    if (claim(cursor, object))
         push(cursor, (uintptr_t)object);
 }
 
@@ -140,11 +179,6 @@ static NOINLINE void scan_slice(Worker *worker, Object *array, char *from) {
 INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     Heap *heap = cursor->heap;
     Object *object = NULL;
-    if (entry & UNMARKED_TAG) {
-        entry -= UNMARKED_TAG;
-        if (!claim(cursor, (Object *)entry))
-            return false;
-    }
     if (LIKELY(!(entry & SLICE_TAG))) {
         object = (Object *)entry;
         const besom_type *type = type_of(object);
@@ -170,9 +204,16 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     return true;
 }
 
+INLINE void take_edge(Cursor *cursor) {
+    Object *object = cursor->edges->objects[cursor->edges->out++ % EDGE_DEPTH];
+    if (claim(cursor, object))
+        push(cursor, (uintptr_t)object);
+}
+
 INLINE bool drain_as(Worker *worker, bool shares) {
     Cursor cursor = cursor_open(worker, shares);
-    cursor.defers_marks = true;
+    Edges edges = {0};
+    cursor.edges = &edges;
     uintptr_t queue[QUEUE_DEPTH];
     size_t in = 0, out = 0;
     bool goes_on = true;
@@ -182,14 +223,16 @@ INLINE bool drain_as(Worker *worker, bool shares) {
             if (!is_near((void *)entry, (void *)last)) {
                 __builtin_prefetch((void *)entry);
                 __builtin_prefetch((char *)entry + CACHE_LINE / 2);
-                if (shares && entry & UNMARKED_TAG)
-                    prefetch_to_write(&cursor.heap->marks[bit_of((void *)entry) / WORD_BITS]);
                 queue[in++ % QUEUE_DEPTH] = entry;
                 entry = last;
                 if (in - out < QUEUE_DEPTH)
                     continue;
                 entry = queue[out++ % QUEUE_DEPTH];
             }
+        } else if (edges.in != edges.out && in - out < QUEUE_DEPTH / 2) {
+            take_edge(&cursor);
+            entry = last;
+            continue;
         } else if (in != out) {
             entry = queue[out++ % QUEUE_DEPTH];
         } else {
@@ -198,6 +241,8 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         if (UNLIKELY(scan_entry(&cursor, entry) || ++steps % POLL_INTERVAL == 0))
             goes_on = cursor_poll(&cursor);
     }
+    while (edges.out != edges.in)
+        take_edge(&cursor);
     while (out != in)
         push(&cursor, queue[out++ % QUEUE_DEPTH]);
     cursor_close(&cursor);
@@ -222,6 +267,9 @@ static void mark_job(Worker *worker) {
     if (drain(worker) && bs_cards_scan(worker, &revisit))
         while (bs_work_refill(worker) && drain(worker)) {
         }
+    for (size_t entry = 0; worker->shares && entry < CLAIM_ENTRIES; entry++)
+        if (worker->claims[entry].bits)
+            flush_claims(worker, &worker->claims[entry]);
 }
 
 /* Brings what an interrupted trace left with the other workers back to the first. */

@@ -38,6 +38,8 @@ bool bs_work_poll(Worker *worker);
 bool bs_work_refill(Worker *worker);
 uint64_t bs_work_effort(const Worker *worker);
 
+typedef struct Edges Edges;
+
 /* What a tracer's loop keeps in registers. The list's top lives here between cursor_open and
  * cursor_close, so a call that may push goes between cursor_close and cursor_reload. */
 typedef struct {
@@ -48,7 +50,7 @@ typedef struct {
     const uint8_t *plan;
     unsigned shift;
     bool shares;
-    bool defers_marks; /* see mark.c */
+    Edges *edges; /* the marker's, inside its loop */
 } Cursor;
 
 INLINE Cursor cursor_open(Worker *worker, bool shares) {
@@ -61,7 +63,7 @@ INLINE Cursor cursor_open(Worker *worker, bool shares) {
                     heap->plan,
                     heap->barrier.segment_shift,
                     shares,
-                    false};
+                    NULL};
 }
 
 INLINE void cursor_close(const Cursor *cursor) {
