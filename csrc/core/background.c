@@ -94,6 +94,44 @@ void bs_tidy(Heap *heap, bool at_once) {
         tidy(heap, false);
 }
 
+void bs_background_warm(Heap *heap) {
+    Cycle *cycle = &heap->cycle;
+    size_t wanted = bs_budget_warm_wanted(heap);
+    if (!cycle->thread || !heap->host.prefault || !wanted)
+        return;
+    lock(heap, &heap->lock);
+    bs_segments_prepare(heap, wanted);
+    lock(heap, &cycle->cold_lock);
+    size_t index = 0;
+    for (size_t seen = 0; seen < wanted && cycle->cold_count < COLD_SEGMENTS &&
+                          (index = next_set(heap->idle, index, heap->frontier)) < heap->frontier;
+         seen += heap->segment_bytes, index++) {
+        Segment *segment = &heap->segments[index];
+        if (segment->zeroed && !segment->warm)
+            cycle->cold[cycle->cold_count++] = (uint32_t)index;
+        segment->warm = true;
+    }
+    bool any = cycle->cold_count;
+    unlock(heap, &cycle->cold_lock);
+    unlock(heap, &heap->lock);
+    if (any)
+        bs_background_wake(heap);
+}
+
+/* Holds no other lock: one fault can take milliseconds. The lowest segment is needed first. */
+static void make_resident(Heap *heap) {
+    Cycle *cycle = &heap->cycle;
+    uint32_t cold[COLD_SEGMENTS];
+    lock(heap, &cycle->cold_lock);
+    uint32_t count = cycle->cold_count;
+    __builtin_memcpy(cold, cycle->cold, count * sizeof *cold);
+    cycle->cold_count = 0;
+    unlock(heap, &cycle->cold_lock);
+    for (uint32_t at = 0; at < count; at++)
+        heap->host.prefault(heap->host.self, segment_start(heap, &heap->segments[cold[at]]),
+                            heap->segment_bytes);
+}
+
 typedef struct {
     uint64_t checked_ns;
     uint64_t allocated;     /* at that check */
@@ -151,6 +189,7 @@ static void run(void *argument) {
         uint32_t signal = ACQUIRE(heap->cycle.signal); /* pairs with bs_background_wake */
         if (LOAD(heap->cycle.closing))
             return;
+        make_resident(heap);
         step_aside(heap);
         lock(heap, &heap->collector);
         bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);

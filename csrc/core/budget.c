@@ -5,15 +5,16 @@
 #define PERCENT 100
 #define FIRST_NURSERY_BYTES (4 * MIB)
 #define LEAST_NURSERY_BYTES (2 * MIB)
-#define AMPLE_NURSERY_BYTES (16 * MIB) /* allowed whatever the heap's size */
-#define NURSERY_SHARE 8                /* of the old bytes: allowed too */
-#define MOST_NURSERY_BYTES (64 * MIB)  /* for each worker */
+#define AMPLE_NURSERY_BYTES (8 * MIB) /* allowed whatever the heap's size */
+#define NURSERY_SHARE 8               /* of the old bytes: allowed too */
+#define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
 #define YOUNG_PAUSE_SHARE                                                                          \
     50 /* of the time: the nursery is sized so that young pauses take this                         \
         */
 #define HIGH_SURVIVAL_PERCENT 60
 #define MOST_SKIPS 16
-#define LEAST_HEADROOM_BYTES (16 * MIB)
+#define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
+#define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
 #define GROWTH_PERCENT 75
 #define PRESSED_GROWTH_PERCENT 20
@@ -61,7 +62,7 @@ static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
     /* Each worker leaves a partly filled segment. */
     size_t least =
         larger(smaller(nursery, FIRST_NURSERY_BYTES), (heap->gang.count + 1) * heap->segment_bytes);
-    STORE(heap->budget.gen1, clamp(gen1, least, larger(2 * most, least)));
+    STORE(heap->budget.gen1, clamp(gen1, least, larger(most, least)));
 }
 
 void bs_budget_init(Heap *heap) {
@@ -88,13 +89,14 @@ static void sample(Sampler *sampler, uint64_t survived, uint64_t condemned) {
 
 YoungPlan bs_budget_plan_young(Heap *heap) {
     Budget *budget = &heap->budget;
-    bool may_skip = !bs_is_pressed(heap) && spare_bytes(heap) > 8 * budget->nursery;
+    bool may_skip = !bs_is_pressed(heap) && spare_bytes(heap) > AMPLE_ROOM * budget->nursery;
     YoungPlan plan = {BESOM_GEN0, !(may_skip && skips(&budget->samplers[BESOM_GEN0])), false};
-    if (bs_gen1_bytes(heap) < budget->gen1)
-        return plan;
-    plan.generation = BESOM_GEN1;
-    bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
-    plan.traced = has_gaps || !(may_skip && skips(&budget->samplers[BESOM_GEN1]));
+    if (may_skip && skips(&budget->samplers[BESOM_GEN1])) { /* gen1 would only delay its objects */
+        bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
+        return (YoungPlan){BESOM_GEN1, plan.traced || has_gaps, true};
+    }
+    if (bs_gen1_bytes(heap) >= budget->gen1)
+        return (YoungPlan){BESOM_GEN1, true, false};
     return plan;
 }
 
@@ -107,14 +109,16 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
     Budget *budget = &heap->budget;
     size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
     budget->pin_cards = work->pin_cards;
-    if (!plan.traced || record->reason == BESOM_REASON_INDUCED || plan.tenure)
+    if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
     uint64_t cost_ns = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
     uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
     uint64_t gen0_bytes = larger(record->bytes_before[BESOM_GEN0], nursery / 2);
-    sample(&budget->samplers[BESOM_GEN0], work->copied_bytes[BESOM_GEN1], gen0_bytes);
-    if (plan.generation == BESOM_GEN1) {
+    uint64_t condemned = gen0_bytes + (plan.tenure ? record->bytes_before[BESOM_GEN1] : 0);
+    sample(&budget->samplers[BESOM_GEN0], work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
+           condemned);
+    if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(&budget->samplers[BESOM_GEN1], work->copied_bytes[BESOM_GEN2],
                larger(record->bytes_before[BESOM_GEN1], gen1 / 4));
         gen1 = tracing_ns > goal_ns ? scaled(gen1, goal_ns, tracing_ns) : gen1 + gen1 / 2;
@@ -179,6 +183,9 @@ void bs_budget_renew(Heap *heap) {
     budget->resumed_ns = now_ns(heap);
     if (heap->totals.collections[BESOM_GEN0])
         read_memory_load(heap, budget->resumed_ns);
+    size_t used = heap->committed_bytes - heap->idle_count * heap->segment_bytes;
+    budget->growth = larger(excess(used, budget->used_bytes), budget->growth / 2);
+    budget->used_bytes = used;
     set_old_budgets(heap);
     if (is_generational(heap))
         set_young_budgets(heap, budget->nursery_wanted, budget->gen1);
@@ -200,7 +207,8 @@ bool bs_budget_outrun(const Heap *heap, size_t pending) {
 
 size_t bs_budget_overshoot(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    return excess(bs_old_bytes(heap), budget->old_goal) * 4 / (budget->old_goal - budget->old_live);
+    size_t base = larger(budget->old_goal, budget->cycle_start_bytes);
+    return excess(bs_old_bytes(heap), base) * 4 / (budget->old_goal - budget->old_live);
 }
 
 size_t bs_budget_idle_wanted(const Heap *heap) {
@@ -208,4 +216,13 @@ size_t bs_budget_idle_wanted(const Heap *heap) {
     size_t young = is_generational(heap) ? 2 * budget->nursery + budget->gen1 : 0;
     return young + (bs_is_pressed(heap) ? 0 : budget->old_goal - budget->old_live) +
            heap->segment_bytes;
+}
+
+size_t bs_budget_warm_wanted(const Heap *heap) {
+    const Budget *budget = &heap->budget;
+    size_t wanted = budget->nursery + smaller(budget->growth, budget->nursery);
+    bool worth = is_generational(heap) && budget->growth >= heap->segment_bytes &&
+                 !heap->cycle.releasing && !bs_is_pressed(heap) &&
+                 spare_bytes(heap) > AMPLE_ROOM * wanted;
+    return worth ? wanted : 0;
 }

@@ -1,7 +1,7 @@
 /* Why collections happen: a budget ran out, memory did, or the program asked. */
 #include "collect.h"
 
-#define ONE_PAUSE_BYTES_PER_MS (4 * MIB) /* live bytes that may be marked within the pause goal */
+#define ONE_PAUSE_BYTES_PER_MS (2 * MIB) /* of gen2, that a pause may expect to mark */
 #define LAST_RESORT_TRIES 4              /* other threads may take the room before this one does */
 #define STRESS_GEN1_PERIOD 4
 #define STRESS_FULL_PERIOD 16
@@ -13,7 +13,7 @@ static bool has_cycles(const Heap *heap) {
 }
 
 static bool fits_one_pause(const Heap *heap) {
-    return heap->budget.old_live / ONE_PAUSE_BYTES_PER_MS <
+    return heap->bytes[BESOM_GEN2] / ONE_PAUSE_BYTES_PER_MS <
            LOAD(heap->settings.pause_goal_ns) / MILLISECOND_NS;
 }
 
@@ -130,7 +130,7 @@ static void collect_induced(Heap *heap, int generation, uint32_t flags) {
         collect_young_now(heap, (YoungPlan){generation, !(flags & BESOM_COLLECT_UNTRACED), false},
                           BESOM_REASON_INDUCED);
     else if (!(flags & BESOM_COLLECT_BACKGROUND) || flags & blocking || !has_cycles(heap))
-        collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~COLLECT_TENURE);
+        collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~(COLLECT_TENURE | COLLECT_BOUNDED));
     else if (!heap->cycle.running)
         bs_cycle_pause(heap, BESOM_REASON_INDUCED);
     if (flags & BESOM_COLLECT_RELEASE) {

@@ -51,6 +51,8 @@ void bs_promote_whole(Heap *heap, int generation);
 
 /* An inner flag beside BESOM_COLLECT_*: every survivor goes to gen2. */
 #define COLLECT_TENURE 0x10000U
+/* Another: the pause goal applies. */
+#define COLLECT_BOUNDED 0x20000U
 
 /* The whole heap in this pause. A running cycle is dropped. */
 void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags);
@@ -64,7 +66,7 @@ void bs_marking_finish(Heap *heap, uint32_t flags);
 
 void bs_plan_candidates(Heap *heap);
 /* Frees what is dead, and evacuates sparse young segments and candidates. */
-void bs_plan_after_marking(Heap *heap);
+void bs_plan_after_marking(Heap *heap, bool bounded);
 void bs_plan_compaction(Heap *heap, uint32_t flags);
 
 /* ---- cycle.c: background marking ---- */
@@ -89,6 +91,8 @@ void bs_cycle_abandon(Heap *heap);
 /* ---- background.c: the thread, and work that needs no pause ---- */
 
 void bs_background_start(Heap *heap);
+/* After a pause: has the memory that a growing heap is about to touch made resident. */
+void bs_background_warm(Heap *heap);
 void bs_background_wake(Heap *heap);
 /* Without the collector lock. */
 void bs_background_stop(Heap *heap);
@@ -114,6 +118,8 @@ bool bs_budget_outrun(const Heap *heap, size_t pending);
 size_t bs_budget_overshoot(const Heap *heap);
 /* Idle memory that the budgets are about to use. */
 size_t bs_budget_idle_wanted(const Heap *heap);
+/* Of that, what is worth making resident ahead. */
+size_t bs_budget_warm_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);
 
 /* ---- collect.c ---- */

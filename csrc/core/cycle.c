@@ -31,6 +31,7 @@ void bs_cycle_abandon(Heap *heap) {
     bs_cards_harvest_watch(heap);
     bs_cards_clear(heap, CARDS_REVISIT);
     bs_cards_clear(heap, CARDS_MOVING);
+    bs_handles_forget_proofs(heap);
     cycle->gray.top = cycle->gray.bottom;
     cycle->overflowed = false;
     for (Segment *segment = heap->segments; segment < heap->segments + heap->frontier; segment++) {
@@ -44,12 +45,12 @@ void bs_cycle_abandon(Heap *heap) {
 
 static uint64_t deadline(const Heap *heap) {
     uint64_t goal = LOAD(heap->settings.pause_goal_ns);
-    /* What this pause has used counts, but half the goal is always granted. */
-    uint64_t used = heap->pause.phase_start_ns - heap->pause.records[0].start_ns;
+
     size_t shift =
         smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) + bs_budget_overshoot(heap),
                 LONGEST_DEADLINE_SHIFT);
-    return heap->pause.phase_start_ns + (larger(excess(goal, used), (goal + 1) / 2) << shift);
+    /* Half the goal: a young collection comes before, or the closing steps after. */
+    return heap->pause.phase_start_ns + ((goal + 1) / 2 << shift);
 }
 
 static void go_on_later(Heap *heap) {
@@ -60,7 +61,7 @@ static void go_on_later(Heap *heap) {
     bs_promote_whole(heap, BESOM_GEN1);
     if (!cycle->running)
         set_watching(heap, true);
-    cycle->ripe = cycle->in_round = false;
+    cycle->ripe = cycle->in_round = cycle->proving = false;
     cycle->rounds = 0;
     bs_background_wake(heap);
 }
@@ -105,7 +106,9 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
             set_watching(heap, false);
         bs_record_count(heap, kind);
         heap->budget.cycle_growth = excess(bs_old_bytes(heap), heap->budget.cycle_start_bytes);
-        bs_marking_finish(heap, cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0);
+        bs_marking_finish(heap,
+                          COLLECT_BOUNDED |
+                              (cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0));
     } else {
         cycle->prepared = true;
         go_on_later(heap);
@@ -137,13 +140,7 @@ static void begin_round(Heap *heap, bool world_stopped) {
         if (!world_stopped && heap->host.fence_threads)
             heap->host.fence_threads(heap->host.self);
     }
-    if (!cycle->rounds && !world_stopped) {
-        heap->pause.tracer = &bs_marker;
-        heap->pause.generation = OLDEST;
-        bs_weak_keep_handles(heap);
-        bs_dependents_round(heap, &bs_marker, OLDEST);
-        heap->pause.tracer = NULL;
-    }
+    cycle->proving = true;
     cycle->in_round = true;
     cycle->round_work = 0;
 }
@@ -173,6 +170,12 @@ static void mark_until_ripe(Heap *heap, uint32_t workers, bool world_stopped) {
         cycle->round_work += total_effort(heap) - before;
         if (!drained)
             break;
+        if (cycle->proving) {
+            cycle->proving = !bs_handles_prove(heap);
+            if (cycle->proving)
+                break;
+            continue;
+        }
         if (cycle->in_round)
             end_round(cycle);
         if (!cycle->ripe)

@@ -35,7 +35,7 @@ static Object *unreached_secondary(Heap *heap, const Tracer *tracer, besom_handl
 
 static void try_handle(Heap *heap, besom_handle *handle, void *argument) {
     Round *round = argument;
-    Object *primary = ACQUIRE(handle->target); /* pairs with besom_handle_set */
+    Object *primary = LOAD(handle->target);
     Object *secondary = unreached_secondary(heap, round->tracer, handle);
     if (!primary || !secondary)
         return;
@@ -51,10 +51,6 @@ static Round run_round(Heap *heap, const Tracer *tracer, int generation) {
     Round round = {tracer, 0, 0};
     bs_handles_each(heap, generation, HANDLE_BIT(BESOM_HANDLE_DEPENDENT), try_handle, &round);
     return round;
-}
-
-size_t bs_dependents_round(Heap *heap, const Tracer *tracer, int generation) {
-    return run_round(heap, tracer, generation).reached;
 }
 
 static Waiter **bucket_of(const Dependents *index, const Object *primary) {

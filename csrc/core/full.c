@@ -38,7 +38,8 @@ void bs_marking_finish(Heap *heap, uint32_t flags) {
     pause->updating = true;
     pause->tenure = flags & COLLECT_TENURE;
     bs_mark_sweep_foreign(heap);
-    bs_plan_after_marking(heap);
+    bs_plan_after_marking(heap, flags & COLLECT_BOUNDED);
+    bs_handles_forget_proofs(heap);
     if (is_generational(heap) && !pause->roots_lost)
         bs_plan_compaction(heap, flags);
 

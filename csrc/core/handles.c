@@ -12,6 +12,7 @@
 struct HandleBlock {
     HandleBlock *next, *next_open, *next_young[OLDEST];
     uint64_t used[MASK_WORDS];
+    uint64_t proven[MASK_WORDS]; /* the running cycle has marked all that they refer to */
     uint64_t young[OLDEST][MASK_WORDS];
     uint32_t count;
     uint8_t type;
@@ -92,6 +93,14 @@ static void note_age(Heap *heap, besom_handle *handle, const Object *object) {
     block->next_young[generation] = SWAP(heap->handles.young[generation], block);
 }
 
+/* After a running thread's store into the handle. */
+static void note_store(Heap *heap, besom_handle *handle, const Object *object) {
+    if (object && LOAD(heap->cycle.running)) /* pairs with prove_block */
+        __atomic_fetch_and(&block_of(handle)->proven[index_of(handle) / WORD_BITS],
+                           ~bit_mask(index_of(handle)), __ATOMIC_SEQ_CST);
+    note_age(heap, handle, object);
+}
+
 besom_handle *besom_handle_new(besom_heap *heap, besom_handle_type type, besom_object *target,
                                void *extra) {
     if ((unsigned)type >= HANDLE_TYPES || !(KNOWN_TYPES & HANDLE_BIT(type)))
@@ -133,13 +142,13 @@ void besom_handle_free(besom_heap *heap, besom_handle *handle) {
 
 void besom_handle_set(besom_heap *heap, besom_handle *handle, besom_object *target) {
     RELEASE(handle->target, target); /* pairs with the background marker's load */
-    note_age(heap, handle, target);
+    note_store(heap, handle, target);
 }
 
 besom_object *besom_handle_exchange(besom_heap *heap, besom_handle *handle, besom_object *target,
                                     besom_object *expected) {
     if (REPLACE(handle->target, &expected, target))
-        note_age(heap, handle, target);
+        note_store(heap, handle, target);
     return expected;
 }
 
@@ -154,7 +163,7 @@ void *besom_handle_extra(const besom_handle *handle) {
 void besom_handle_set_extra(besom_heap *heap, besom_handle *handle, void *extra) {
     RELEASE(*extra_of(handle), extra);
     if (block_of(handle)->type == BESOM_HANDLE_DEPENDENT)
-        note_age(heap, handle, extra);
+        note_store(heap, handle, extra);
 }
 
 Object **bs_handle_secondary(besom_handle *handle) {
@@ -197,8 +206,12 @@ INLINE void visit_all(Heap *heap, uint32_t types, bool with_null, HandleVisit *v
                       void *argument) {
     for (; types; types &= types - 1) /* the acquire pairs with open_block */
         for (HandleBlock *block = ACQUIRE(heap->handles.all[lowest_bit(types)]); block;
-             block = block->next)
-            count_visits(heap, visit_block(heap, block, block->used, with_null, visit, argument));
+             block = block->next) {
+            uint64_t mask[MASK_WORDS];
+            for (size_t word = 0; word < MASK_WORDS; word++)
+                mask[word] = LOAD(block->used[word]) & ~block->proven[word];
+            count_visits(heap, visit_block(heap, block, mask, with_null, visit, argument));
+        }
 }
 
 void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *visit,
@@ -213,6 +226,67 @@ void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *vi
             if (types & HANDLE_BIT(block->type))
                 count_visits(heap, visit_block(heap, block, block->young[generation], false, visit,
                                                argument));
+}
+
+static bool is_settled(Heap *heap, Object *object) {
+    return !in_heap(heap, object) ||
+           (LOAD(*plan_at(heap, object)) == PLAN_OLD && bs_marker.survivor(heap, object));
+}
+
+/* Marks what the handle keeps alive. Returns whether the closing pause can pass it over. */
+static bool prove(Heap *heap, besom_handle *handle, besom_handle_type type) {
+    Object *target = ACQUIRE(handle->target); /* pairs with besom_handle_set */
+    if (type == BESOM_HANDLE_STRONG)
+        bs_marker.keep(heap, target);
+    if (!target || !is_settled(heap, target))
+        return false;
+    if (type != BESOM_HANDLE_DEPENDENT)
+        return true;
+    return is_settled(heap, bs_marker.keep(heap, besom_handle_extra(handle))) &&
+           !heap->host.prepare_dependents;
+}
+
+/* The bits are set before the handles are read, so a store that is not seen clears its bit. */
+static void prove_block(Heap *heap, HandleBlock *block) {
+    for (size_t word = 0; word < MASK_WORDS; word++) {
+        uint64_t bits = LOAD(block->used[word]) & ~LOAD(block->proven[word]), failed = 0;
+        if (!bits)
+            continue;
+        __atomic_fetch_or(&block->proven[word], bits, __ATOMIC_SEQ_CST);
+        for (; bits; bits &= bits - 1)
+            if (!prove(heap, &block->handles[word * WORD_BITS + lowest_bit(bits)], block->type))
+                failed |= bit_mask(lowest_bit(bits));
+        __atomic_fetch_and(&block->proven[word], ~failed, __ATOMIC_RELAXED);
+    }
+}
+
+bool bs_handles_prove(Heap *heap) {
+    static const besom_handle_type types[] = {BESOM_HANDLE_STRONG, BESOM_HANDLE_DEPENDENT,
+                                              BESOM_HANDLE_WEAK_SHORT, BESOM_HANDLE_WEAK_LONG};
+    Handles *handles = &heap->handles;
+    handles->has_proofs = true;
+    while (handles->proving || handles->proving_type < COUNT(types)) {
+        if (!handles->proving) { /* the acquire pairs with open_block */
+            handles->proving = ACQUIRE(handles->all[types[handles->proving_type++]]);
+            continue;
+        }
+        prove_block(heap, handles->proving);
+        handles->proving = handles->proving->next;
+        if (!bs_work_allowed(first_worker(heap)))
+            return false;
+    }
+    handles->proving_type = 0;
+    return true;
+}
+
+void bs_handles_forget_proofs(Heap *heap) {
+    Handles *handles = &heap->handles;
+    for (size_t type = 0; handles->has_proofs && type < HANDLE_TYPES; type++)
+        for (HandleBlock *block = ACQUIRE(handles->all[type]); block; block = block->next)
+            zero_bytes(block->proven, sizeof block->proven);
+    handles->has_proofs = false;
+    handles->proving = NULL;
+    handles->proving_type = 0;
 }
 
 static void note_secondary(Heap *heap, besom_handle *handle, void *unused) {

@@ -26,6 +26,7 @@ typedef besom_heap Heap;
 #define REFILL_BYTES (16 * KIB) /* zeroed at a time: it stays in L1, and bounds a look-up */
 #define HANDLE_TYPES 11
 #define COUNTER_STRIPES 16
+#define COLD_SEGMENTS 64
 
 typedef struct {
     uint32_t state;
@@ -70,6 +71,7 @@ typedef struct Segment {
     bool chained;      /* its start bits may hold chain heads: see starts.c */
     bool stale_starts; /* that bitmap must be cleared before its next use */
     bool stale_marks;
+    bool warm;       /* zeroed, and queued to be made resident */
     bool zeroed;     /* free and untouched since it was committed */
     bool kept;       /* condemned, with survivors that stay */
     bool overflowed; /* holds marked objects that the mark stack had no room for */
@@ -219,6 +221,9 @@ typedef struct {
     HandleBlock *young[OLDEST]; /* blocks with a handle whose target is of that generation */
     Span spare[2]; /* unused pages: ordinary ones, and those of host.prepare_dependents */
     Vector chunks;
+    HandleBlock *proving; /* where the background marker is, and the next type for it */
+    size_t proving_type;
+    bool has_proofs;
     uint64_t count;
 } Handles;
 
@@ -251,6 +256,8 @@ typedef struct {
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_pause_ns, young_period_ns; /* decaying sums */
+    size_t used_bytes,
+        growth; /* segments in use after the last pause; their recent rise per pause */
     uint64_t pin_cards;
     uint32_t memory_load;
     bool avoid_full;
@@ -258,9 +265,9 @@ typedef struct {
 
 typedef struct {
     bool running;
-    bool ripe; /* only the closing pause is left */
-    bool in_round;
-    bool prepared; /* the young generations were made old since the cycle opened */
+    bool ripe;              /* only the closing pause is left */
+    bool in_round, proving; /* the latter: the round has yet to look at the handles */
+    bool prepared;          /* the young generations were made old since the cycle opened */
     uint32_t attempts, rounds;
     uint64_t round_work, last_round_work;
     besom_reason reason;
@@ -268,6 +275,8 @@ typedef struct {
     bool overflowed, foreign_overflowed; /* a mark stack could not grow */
     void *thread;
     uint32_t signal; /* the background thread sleeps on it */
+    Lock cold_lock;
+    uint32_t cold[COLD_SEGMENTS], cold_count; /* idle segments for it to make resident */
     bool closing;
     bool stepped_aside; /* it sleeps on `waiters` */
     bool releasing;     /* the next tidying gives back all unused memory */
@@ -314,6 +323,7 @@ struct besom_heap {
     uint64_t *in_use, *idle; /* by segment; idle: free and committed */
     size_t idle_count, segment_counts[BESOM_SPACES];
     size_t committed_bytes, table_bytes;
+
     size_t bytes[BESOM_SPACES];
     Segment *young[OLDEST];
     Segment *partial[BESOM_SPACES];

@@ -9,8 +9,9 @@
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
 #define EDGE_DEPTH 16
-#define FAR_BYTES (256 * KIB) /* from its holder: a target's mark is then likely out of the cache  \
-                               */
+#define FAR_BYTES                                                                                  \
+    (256 * KIB) /* from its holder: a target's mark is then likely out of the cache                \
+                 */
 
 /* Distant targets whose marks are being fetched. */
 struct Edges {

@@ -3,10 +3,9 @@
 
 /* A gen0 segment with few pins stays in gen0 and is refilled, so that pins gather in few segments
  * instead of holding one each. It is promoted once they cost a young collection much. */
-#define STAYING_PINS 64
-#define STAYING_SHARE 8 /* of the segment's bytes */
-#define STAYING_PIN_CARDS 512
-#define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
+#define STAYING_PINS 4096 /* in all, and as many slots of older objects that refer to them */
+#define STAYING_SHARE 2   /* of a segment's bytes */
+#define HOLLOW_SHARE 4    /* a segment that pins hold at under a quarter full releases its gaps */
 
 Segment *bs_take_young(Heap *heap, int generation) {
     Segment *list = heap->young[generation];
@@ -37,11 +36,16 @@ static void follow(Heap *heap, Root *root) {
     root->object = now;
 }
 
-static bool stays_in_gen0(const Heap *heap, const Segment *segment) {
-    return heap->pause.pins_stay && segment->generation == BESOM_GEN0 &&
-           segment->pins <= STAYING_PINS &&
-           segment->marked <= heap->segment_bytes / STAYING_SHARE &&
-           heap->budget.pin_cards <= STAYING_PIN_CARDS;
+static void leave_pins_in_gen0(Heap *heap) {
+    size_t pins = 0;
+    for (Segment *segment = heap->pause.condemned; segment; segment = segment->next) {
+        if (!segment->kept || segment->generation != BESOM_GEN0 ||
+            segment->marked > heap->segment_bytes / STAYING_SHARE)
+            continue;
+        pins += segment->pins;
+        if (pins <= STAYING_PINS)
+            set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
+    }
 }
 
 static void each_kept(Heap *heap, const Segment *segment, void (*visit)(Heap *, Object *)) {
@@ -57,9 +61,8 @@ void bs_move_reachable(Heap *heap, int generation) {
     if (generation > BESOM_GEN0)
         bs_cards_move(heap, CARDS_REMEMBERED, CARDS_TAKEN);
     bs_roots_each(heap, pin);
-    for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
-        if (segment->kept && stays_in_gen0(heap, segment))
-            set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
+    if (heap->pause.pins_stay && heap->budget.pin_cards <= STAYING_PINS)
+        leave_pins_in_gen0(heap);
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
         if (segment->kept)
             each_kept(heap, segment, bs_evacuate_scan);

@@ -50,8 +50,10 @@ void bs_world_resume(Heap *heap) {
         heap->host.resume_world(heap->host.self);
     for (int index = 0; index < pause->count && heap->host.event; index++)
         heap->host.event(heap->host.self, BESOM_EVENT_RESUMED, &pause->records[index]);
-    if (pause->count)
-        bs_tidy(heap, false);
+    if (!pause->count)
+        return;
+    bs_tidy(heap, false);
+    bs_background_warm(heap);
 }
 
 void bs_announce(Heap *heap, besom_event event) {

@@ -2,15 +2,20 @@
 #include "collect.h"
 
 #define DENSITY_STEPS 16
-#define DENSE_YOUNG 10         /* sixteenths: a young segment this full is promoted where it is */
-#define DENSE_CANDIDATE 8      /* sixteenths: from here on, a bounded move does not pay */
-#define DENSE_COMPACTED 15     /* sixteenths: compaction leaves such a segment alone */
-#define CANDIDATE_GAP_SHARE 8  /* of gen2: with fewer unused gaps, nothing is moved */
-#define MOVED_BYTES_PER_MS MIB /* a low guess of one worker's speed, cards included */
+#define DENSE_YOUNG 10        /* sixteenths: a young segment this full is promoted where it is */
+#define DENSE_CANDIDATE 8     /* sixteenths: from here on, a bounded move does not pay */
+#define DENSE_COMPACTED 15    /* sixteenths: compaction leaves such a segment alone */
+#define CANDIDATE_GAP_SHARE 8 /* of gen2: with fewer unused gaps, nothing is moved */
+#define MOVED_BYTES_PER_MS (512 * KIB) /* of the pause goal: about half of it goes to moving */
 #define COMPACTION_ROUNDS 8
 
 static size_t density(const Heap *heap, const Segment *segment) {
     return segment->live * (size_t)DENSITY_STEPS / heap->segment_bytes;
+}
+
+/* Bytes that a pause may copy. */
+static size_t moving_budget(const Heap *heap) {
+    return LOAD(heap->settings.pause_goal_ns) * MOVED_BYTES_PER_MS / MILLISECOND_NS;
 }
 
 /* Candidates come from the gaps that no promotion has wanted since the last marking. */
@@ -18,9 +23,7 @@ void bs_plan_candidates(Heap *heap) {
     size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
     if (heap->reusable_bytes < larger(gen2_bytes / CANDIDATE_GAP_SHARE, 2 * heap->segment_bytes))
         return;
-    size_t budget = LOAD(heap->settings.pause_goal_ns) / MICROSECOND_NS * MOVED_BYTES_PER_MS /
-                    (MILLISECOND_NS / MICROSECOND_NS);
-    budget = larger(budget, heap->segment_bytes);
+    size_t budget = larger(moving_budget(heap), heap->segment_bytes);
     for (size_t step = 0; step < DENSE_CANDIDATE; step++) {
         for (Segment **link = &heap->partial[BESOM_GEN2]; *link;) {
             if (density(heap, *link) != step || (*link)->live > budget) {
@@ -50,16 +53,32 @@ static bool plan_old(Heap *heap, Segment *segment) {
     return moves;
 }
 
-/* Returns whether it stays, and so has references that no card tells of. */
-static bool plan_young(Heap *heap, Segment *segment) {
+/* A young segment that stays has no cards for its references into those that move, so it must be
+ * scanned whole. A pause with a goal avoids that: it moves all young segments or none. */
+typedef enum { MOVE_NONE, MOVE_SPARSE, MOVE_ALL } YoungMoves;
+
+static YoungMoves choose_young_moves(const Heap *heap, bool bounded) {
+    size_t marked = 0;
+    for (int generation = 0; generation < OLDEST; generation++)
+        for (const Segment *segment = heap->young[generation]; segment; segment = segment->next)
+            marked += segment->marked;
+    if (heap->pause.roots_lost)
+        return MOVE_NONE;
+    if (marked <= moving_budget(heap) / 2)
+        return MOVE_ALL;
+    return bounded ? MOVE_NONE : MOVE_SPARSE;
+}
+
+static void plan_young(Heap *heap, Segment *segment, YoungMoves moves) {
     int destination = promoted(heap, segment->generation);
-    if (density(heap, segment) < DENSE_YOUNG && !heap->pause.roots_lost) {
+    if (moves == MOVE_ALL || (moves == MOVE_SPARSE && density(heap, segment) < DENSE_YOUNG)) {
         bs_condemn(heap, segment, destination);
-        return false;
+        return;
     }
     bs_segment_assign(heap, segment, destination);
     bs_sweep_later(heap, segment);
-    return true;
+    if (moves == MOVE_SPARSE)
+        dirty_segment(heap, segment);
 }
 
 /* The marks become the starts. Returns whether the segment has survivors to plan for. */
@@ -90,7 +109,8 @@ static void update_references(Heap *heap, int generation) {
     bs_phase_done(heap, BESOM_PHASE_MOVE);
 }
 
-void bs_plan_after_marking(Heap *heap) {
+void bs_plan_after_marking(Heap *heap, bool bounded) {
+    YoungMoves moves = choose_young_moves(heap, bounded);
     bs_large_sweep_marked(heap);
     uint64_t *marks = heap->marks;
     heap->marks = heap->starts;
@@ -107,8 +127,8 @@ void bs_plan_after_marking(Heap *heap) {
             continue;
         if (segment->generation == OLDEST)
             old_moves |= plan_old(heap, segment);
-        else if (plan_young(heap, segment))
-            dirty_segment(heap, segment);
+        else
+            plan_young(heap, segment, moves);
     }
     if (!is_generational(heap))
         return;
@@ -116,7 +136,8 @@ void bs_plan_after_marking(Heap *heap) {
         bs_cards_move(heap, CARDS_MOVING, CARDS_DIRTY);
     else
         bs_cards_clear(heap, CARDS_MOVING);
-    update_references(heap, old_moves ? OLDEST : BESOM_GEN1);
+    if (heap->pause.condemned) /* otherwise every card and list is at worst too young */
+        update_references(heap, old_moves ? OLDEST : BESOM_GEN1);
 }
 
 /* Condemns the sparsest gen2 segments that there is room to empty. Returns whether room ran out. */

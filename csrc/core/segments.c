@@ -57,6 +57,7 @@ static bool commit_segment(Heap *heap, size_t index) {
     if (bitmap)
         segment->stale_starts = segment->stale_marks = false;
     segment->zeroed = true;
+    segment->warm = false;
     bit_set(heap->idle, index);
     ADD(heap->idle_count, 1);
     ADD(heap->committed_bytes, heap->segment_bytes);

@@ -32,6 +32,8 @@ bool bs_worklist_create(Heap *heap, Worklist *list);
 void bs_worklist_shrink(Heap *heap, Worklist *list);
 /* Pushes, growing the list if it must. False if it cannot. */
 bool bs_work_push(Worker *worker, uintptr_t entry);
+/* Whether the allowance lasts. */
+bool bs_work_allowed(const Worker *worker);
 /* Offers work to hungry workers. False when the trace must pause. */
 bool bs_work_poll(Worker *worker);
 /* For a worker with an empty list: steals, or waits until all work is done and returns false. */
@@ -160,8 +162,8 @@ void bs_evacuate_finish(Heap *heap);
 typedef void HandleVisit(Heap *heap, besom_handle *handle, void *argument);
 typedef Object *Resolve(Heap *heap, Object *object);
 
-/* Visits the handles of these types that have a target and may refer to `generation` or younger.
- * With OLDEST it is safe beside running threads. */
+/* Visits the handles of these types that have a target and may refer to `generation` or younger,
+ * but for those that the running cycle has proven. */
 void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *visit,
                      void *argument);
 Object **bs_handle_secondary(besom_handle *handle);
@@ -171,6 +173,11 @@ void bs_handle_replace(Object **slot, Object *before, Object *after);
 void bs_handles_settle(Heap *heap, int generation, Resolve *resolve);
 /* At the start of a pause: catches up with secondaries that the host stored by itself. */
 void bs_handles_notice_secondaries(Heap *heap);
+/* Beside the program: marks what handles keep alive, and notes each handle that refers only to
+ * what is marked and stays, so that the closing pause skips it. False if the allowance ran out:
+ * the next call goes on from there. */
+bool bs_handles_prove(Heap *heap);
+void bs_handles_forget_proofs(Heap *heap);
 void bs_handles_destroy(Heap *heap);
 /* Whether a young collection of that generation would visit it. */
 bool bs_handle_is_listed(const besom_handle *handle, int generation);
@@ -179,8 +186,7 @@ bool bs_handle_is_listed(const besom_handle *handle, int generation);
 
 /* Reaches every secondary whose primary is reached, in time linear in the handles. */
 void bs_dependents_trace(Heap *heap);
-/* One round, which leaves the secondaries gray. Returns how many it reached. */
-size_t bs_dependents_round(Heap *heap, const Tracer *tracer, int generation);
+
 /* A tracer calls it for each object that it reaches while pause.dependents is set. */
 void bs_dependents_reached(Heap *heap, const Object *object);
 
@@ -199,9 +205,7 @@ void bs_finalizers_destroy(Heap *heap);
 
 /* ---- weak.c: with pause.tracer ---- */
 
-/* Reaches the targets of strong handles. The marker may do so beside running threads. */
-void bs_weak_keep_handles(Heap *heap);
-/* The same, and the objects that await their finalizers. */
+/* Reaches the targets of strong handles, and the objects that await their finalizers. */
 void bs_weak_keep_strong(Heap *heap);
 /* After strong tracing: settles the fate of all that is weak, in .NET's order. */
 void bs_weak_resolve(Heap *heap);

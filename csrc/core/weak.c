@@ -3,17 +3,14 @@
 
 static void keep_target(Heap *heap, besom_handle *handle, void *unused) {
     (void)unused;
-    Object *target = ACQUIRE(handle->target); /* pairs with besom_handle_set */
+    Object *target = LOAD(handle->target);
     bs_handle_replace(&handle->target, target, heap->pause.tracer->keep(heap, target));
 }
 
-void bs_weak_keep_handles(Heap *heap) {
+void bs_weak_keep_strong(Heap *heap) {
     bs_handles_each(heap, heap->pause.generation, HANDLE_BIT(BESOM_HANDLE_STRONG), keep_target,
                     NULL);
-}
 
-void bs_weak_keep_strong(Heap *heap) {
-    bs_weak_keep_handles(heap);
     bs_finalizers_keep_ready(heap, heap->pause.tracer, heap->pause.generation);
 }
 

@@ -96,19 +96,20 @@ uint64_t bs_work_effort(const Worker *worker) {
            copied / COPIED_BYTES_PER_EFFORT;
 }
 
-static bool is_spent(const Worker *worker) {
+bool bs_work_allowed(const Worker *worker) {
     const Heap *heap = worker->heap;
     const Allowance *allowance = &heap->pause.allowance;
-    return (allowance->yields && LOAD(heap->waiters)) ||
-           (allowance->objects && !worker->index && bs_work_effort(worker) >= allowance->objects) ||
-           (allowance->deadline_ns && now_ns(heap) >= allowance->deadline_ns);
+    return !(allowance->yields && LOAD(heap->waiters)) &&
+           !(allowance->objects && !worker->index &&
+             bs_work_effort(worker) >= allowance->objects) &&
+           !(allowance->deadline_ns && now_ns(heap) >= allowance->deadline_ns);
 }
 
 bool bs_work_poll(Worker *worker) {
     Gang *gang = &worker->heap->gang;
     if (LOAD(gang->interrupted))
         return false;
-    bool spent = is_spent(worker);
+    bool spent = !bs_work_allowed(worker);
     if (spent || (gang->solo_effort && bs_work_effort(worker) >= gang->solo_effort)) {
         STORE(gang->outgrown, !spent);
         STORE(gang->interrupted, true);

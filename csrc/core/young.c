@@ -57,7 +57,7 @@ void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason) {
     besom_collection *record = pause->record;
     bs_record_count(heap, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE);
     pause->tenure = plan.tenure;
-    pause->pins_stay = !plan.tenure && reason != BESOM_REASON_INDUCED;
+    pause->pins_stay = reason != BESOM_REASON_INDUCED;
     hand_cards_to_marker(heap, plan.generation);
     if (plan.traced) {
         bs_roots_gather(heap);

@@ -234,6 +234,9 @@ typedef struct besom_host {
      * handles lie in aligned chunks of BESOM_DEPENDENT_CHUNK_BYTES, whose first page is the host's
      * and is passed here once. Every collection then looks at every dependent handle. */
     void (*prepare_dependents)(void *self, void *page);
+    /* Makes committed pages resident, changing no byte, so that a growing heap takes its faults on
+     * the background thread. Other threads may use the pages meanwhile, or even decommit them. */
+    void (*prefault)(void *self, void *start, size_t bytes);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/

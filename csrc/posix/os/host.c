@@ -32,6 +32,7 @@ void besom_posix_host(besom_host *host) {
     host->release = besom_os_release;
     host->commit = besom_os_commit;
     host->decommit = besom_os_decommit;
+    host->prefault = besom_os_prefault;
     host->discard = besom_os_decommit;
     host->start_thread = besom_os_start_thread;
     host->join_thread = besom_os_join_thread;

@@ -22,6 +22,7 @@ static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment) {
 void *besom_os_reserve(void *self, size_t bytes, size_t alignment);
 void besom_os_release(void *self, void *start, size_t bytes);
 bool besom_os_commit(void *self, void *start, size_t bytes);
+void besom_os_prefault(void *self, void *start, size_t bytes);
 void besom_os_decommit(void *self, void *start, size_t bytes);
 void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument);
 void besom_os_join_thread(void *self, void *thread);

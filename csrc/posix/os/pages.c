@@ -136,3 +136,11 @@ void besom_os_decommit(void *self, void *start, size_t bytes) {
     if (madvise(start, bytes, MADV_DONTNEED))
         __builtin_memset(start, 0, bytes);
 }
+
+/* A locked no-op writes without disturbing other writers. Unlike madvise it leaves the address
+ * space's lock free, and decommitted pages stay accessible. */
+void besom_os_prefault(void *self, void *start, size_t bytes) {
+    (void)self;
+    for (char *page = start; page < (char *)start + bytes; page += BESOM_PAGE_BYTES)
+        __asm__ volatile("lock orb $0, (%0)" : : "r"(page) : "cc");
+}
