@@ -17,8 +17,9 @@ static bool has_spare_memory(const Heap *heap) {
         return false;
     if (heap->cycle.releasing)
         return LOAD(heap->idle_count);
-    return !heap->settings.retain_memory &&
-           LOAD(heap->idle_count) * heap->segment_bytes > bs_budget_idle_wanted(heap);
+    size_t wanted = bs_budget_idle_wanted(heap);
+    return !heap->settings.retain_memory && LOAD(heap->idle_count) * heap->segment_bytes > wanted &&
+           LOAD(heap->committed_bytes) > heap->cycle.kept_bytes;
 }
 
 static Segment *refillable(const Heap *heap) {
@@ -85,6 +86,15 @@ static bool needs_tidying(const Heap *heap) {
     return heap->cycle.untidy || has_spare_memory(heap);
 }
 
+void bs_note_use(Heap *heap) {
+    Cycle *cycle = &heap->cycle;
+    if (!cycle->thread) /* nobody would give it back later */
+        return;
+    size_t in_use = LOAD(heap->committed_bytes) - LOAD(heap->idle_count) * heap->segment_bytes;
+    cycle->recent_bytes = larger(cycle->recent_bytes, in_use);
+    cycle->kept_bytes = bs_is_pressed(heap) ? 0 : larger(cycle->kept_bytes, in_use);
+}
+
 void bs_tidy(Heap *heap, bool at_once) {
     if (!needs_tidying(heap))
         return;
@@ -102,14 +112,12 @@ void bs_background_warm(Heap *heap) {
     lock(heap, &heap->lock);
     bs_segments_prepare(heap, wanted);
     lock(heap, &cycle->cold_lock);
-    size_t index = 0;
-    for (size_t seen = 0; seen < wanted && cycle->cold_count < COLD_SEGMENTS &&
-                          (index = next_set(heap->idle, index, heap->frontier)) < heap->frontier;
-         seen += heap->segment_bytes, index++) {
-        Segment *segment = &heap->segments[index];
-        if (segment->zeroed && !segment->warm)
+    for (size_t index = 0; heap->fresh_count && cycle->cold_count < COLD_SEGMENTS &&
+                           (index = next_set(heap->fresh, index, heap->frontier)) < heap->frontier;
+         index++) {
+        if (!heap->segments[index].warm)
             cycle->cold[cycle->cold_count++] = (uint32_t)index;
-        segment->warm = true;
+        heap->segments[index].warm = true;
     }
     bool any = cycle->cold_count;
     unlock(heap, &cycle->cold_lock);
@@ -144,6 +152,8 @@ static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
     uint64_t now = now_ns(heap);
     if (now - idleness->checked_ns < IDLE_PERIOD_NS)
         return false;
+    heap->cycle.kept_bytes = heap->cycle.recent_bytes;
+    heap->cycle.recent_bytes = 0;
     besom_stats stats = {.size = sizeof stats};
     besom_heap_stats(heap, &stats);
     bool idle = stats.granted_bytes < idleness->allocated + stats.committed_bytes / IDLE_SHARE;

@@ -16,7 +16,7 @@
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
-#define GROWTH_PERCENT 75
+#define GROWTH_PERCENT 50
 #define PRESSED_GROWTH_PERCENT 20
 #define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
@@ -109,6 +109,9 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
     Budget *budget = &heap->budget;
     size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
     budget->pin_cards = work->pin_cards;
+    if (plan.traced && heap->host.prefault) /* a host without it has no costly faults */
+        STORE(budget->copy_reserve,
+              larger(smaller(record->moved_bytes, nursery + gen1), budget->copy_reserve / 8 * 7));
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
     uint64_t cost_ns = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
@@ -192,6 +195,10 @@ void bs_budget_renew(Heap *heap) {
     size_t target = heap->cycle.running ? budget->old_goal : budget->old_trigger;
     size_t step = larger((budget->old_goal - budget->old_live) / 16, heap->segment_bytes);
     budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
+    if (heap->cycle.running && bs_budget_outrun(heap, 0) && !heap->settings.nursery_bytes)
+        STORE(budget->nursery,
+              larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), WORD),
+                     heap->segment_bytes));
     heap->old_claimed = 0;
 }
 
@@ -213,14 +220,17 @@ size_t bs_budget_overshoot(const Heap *heap) {
 
 size_t bs_budget_idle_wanted(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t young = is_generational(heap) ? 2 * budget->nursery + budget->gen1 : 0;
+    size_t young = is_generational(heap)
+                       ? 2 * budget->nursery + larger(budget->gen1, budget->copy_reserve)
+                       : 0;
     return young + (bs_is_pressed(heap) ? 0 : budget->old_goal - budget->old_live) +
            heap->segment_bytes;
 }
 
 size_t bs_budget_warm_wanted(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t wanted = budget->nursery + smaller(budget->growth, budget->nursery);
+    size_t wanted =
+        budget->copy_reserve + budget->nursery + smaller(budget->growth, budget->nursery);
     bool worth = is_generational(heap) && budget->growth >= heap->segment_bytes &&
                  !heap->cycle.releasing && !bs_is_pressed(heap) &&
                  spare_bytes(heap) > AMPLE_ROOM * wanted;

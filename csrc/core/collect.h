@@ -96,6 +96,8 @@ void bs_background_warm(Heap *heap);
 void bs_background_wake(Heap *heap);
 /* Without the collector lock. */
 void bs_background_stop(Heap *heap);
+/* At the start of a pause, when use is at its peak. */
+void bs_note_use(Heap *heap);
 /* Gives unused memory back, on the background thread if there is one and `at_once` is false. */
 void bs_tidy(Heap *heap, bool at_once);
 

@@ -13,6 +13,7 @@
 #define CONCURRENT_SHARE 4         /* of the workers mark beside the program */
 #define RIPE_EFFORT 50000          /* a round this short leaves the closing pause little to do */
 #define HEAVY_GEN1_BYTES (8 * MIB) /* more is better marked beside the program, as gen2 */
+#define PATIENT_OVERSHOOT 3        /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
 #define LONGEST_DEADLINE_SHIFT 24
@@ -46,9 +47,9 @@ void bs_cycle_abandon(Heap *heap) {
 static uint64_t deadline(const Heap *heap) {
     uint64_t goal = LOAD(heap->settings.pause_goal_ns);
 
-    size_t shift =
-        smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) + bs_budget_overshoot(heap),
-                LONGEST_DEADLINE_SHIFT);
+    size_t shift = smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) +
+                               excess(bs_budget_overshoot(heap), PATIENT_OVERSHOOT),
+                           LONGEST_DEADLINE_SHIFT);
     /* Half the goal: a young collection comes before, or the closing steps after. */
     return heap->pause.phase_start_ns + ((goal + 1) / 2 << shift);
 }

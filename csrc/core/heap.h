@@ -252,7 +252,8 @@ typedef struct {
     size_t old_allowance;         /* old allocation until the next look at those */
     size_t old_live;              /* after the last full collection */
     size_t cycle_start_bytes, cycle_growth;
-    size_t hold; /* allocation left without a collection; 0 when not holding */
+    size_t copy_reserve; /* what the next young collection may copy */
+    size_t hold;         /* allocation left without a collection; 0 when not holding */
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_pause_ns, young_period_ns; /* decaying sums */
@@ -278,9 +279,11 @@ typedef struct {
     Lock cold_lock;
     uint32_t cold[COLD_SEGMENTS], cold_count; /* idle segments for it to make resident */
     bool closing;
-    bool stepped_aside; /* it sleeps on `waiters` */
-    bool releasing;     /* the next tidying gives back all unused memory */
-    bool untidy;        /* a full collection left bitmaps to clear and memory to release */
+    bool stepped_aside;  /* it sleeps on `waiters` */
+    size_t kept_bytes;   /* committed memory that was in use too recently to be given back */
+    size_t recent_bytes; /* the most in use in this period */
+    bool releasing;      /* the next tidying gives back all unused memory */
+    bool untidy;         /* a full collection left bitmaps to clear and memory to release */
 } Cycle;
 
 /* One stop of the world. */
@@ -321,7 +324,8 @@ struct besom_heap {
     _Alignas(CACHE_LINE) Lock lock;
     size_t frontier;         /* segments below it have side tables */
     uint64_t *in_use, *idle; /* by segment; idle: free and committed */
-    size_t idle_count, segment_counts[BESOM_SPACES];
+    uint64_t *fresh;         /* idle, and not used since it was committed */
+    size_t idle_count, fresh_count, segment_counts[BESOM_SPACES];
     size_t committed_bytes, table_bytes;
 
     size_t bytes[BESOM_SPACES];

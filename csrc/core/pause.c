@@ -31,6 +31,7 @@ void bs_world_stop(Heap *heap) {
     if (heap->host.stop_world)
         heap->host.stop_world(heap->host.self);
     bs_handles_notice_secondaries(heap);
+    bs_note_use(heap);
     uint64_t allocated = bs_unsettled_bytes(heap);
     ADD(heap->settled_bytes, allocated);
     ADD(heap->bytes[context_space(heap)], allocated);

@@ -59,17 +59,25 @@ static bool commit_segment(Heap *heap, size_t index) {
     segment->zeroed = true;
     segment->warm = false;
     bit_set(heap->idle, index);
+    bit_set(heap->fresh, index);
+    heap->fresh_count++;
     ADD(heap->idle_count, 1);
     ADD(heap->committed_bytes, heap->segment_bytes);
     ADD(heap->table_bytes, COUNT(heap->bitmaps) * bitmap);
     return true;
 }
 
+static void end_idleness(Heap *heap, size_t index) {
+    heap->fresh_count -= bit_test(heap->fresh, index);
+    bit_clear(heap->fresh, index);
+    bit_clear(heap->idle, index);
+    SUBTRACT(heap->idle_count, 1);
+}
+
 static void decommit_segment(Heap *heap, size_t index) {
     const besom_host *host = &heap->host;
     char *start = segment_start(heap, &heap->segments[index]);
-    bit_clear(heap->idle, index);
-    SUBTRACT(heap->idle_count, 1);
+    end_idleness(heap, index);
     UNPOISON(start, heap->segment_bytes);
     host->decommit(host->self, start, heap->segment_bytes);
     SUBTRACT(heap->committed_bytes, heap->segment_bytes);
@@ -162,8 +170,7 @@ static void set_generation(Heap *heap, Segment *segment, SegmentKind kind, int g
 
 void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generation) {
     size_t index = (size_t)(segment - heap->segments);
-    bit_clear(heap->idle, index);
-    SUBTRACT(heap->idle_count, 1);
+    end_idleness(heap, index);
     bit_set(heap->in_use, index);
     bs_segment_clean_marks(heap, segment);
     if (segment->stale_starts)
@@ -174,10 +181,39 @@ void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generat
     heap->segment_counts[bs_segment_space(segment)]++;
 }
 
+/* The lowest segment that is idle and used, idle and fresh, or not committed. */
+typedef enum { USED, FRESH, UNCOMMITTED } Warmth;
+
+static size_t lowest(const Heap *heap, Warmth warmth) {
+    for (size_t at = 0; at * WORD_BITS < heap->frontier; at++) {
+        uint64_t idle = heap->idle[at], fresh = heap->fresh[at];
+        uint64_t word = warmth == UNCOMMITTED ? ~(idle | heap->in_use[at])
+                        : warmth == FRESH     ? fresh
+                                              : idle & ~fresh;
+        if (word)
+            return smaller(at * WORD_BITS + lowest_bit(word), heap->frontier);
+    }
+    return heap->frontier;
+}
+
+/* The first touch of a page can cost more than copying into it. So the program takes the faults,
+ * a few at a time, and leaves the next collection enough used segments for its survivors. */
+static size_t choose(Heap *heap, bool collecting) {
+    size_t used = heap->idle_count - heap->fresh_count;
+    if (used * heap->segment_bytes > (collecting ? 0 : LOAD(heap->budget.copy_reserve)))
+        return lowest(heap, USED);
+    if (heap->fresh_count)
+        return lowest(heap, FRESH);
+    size_t index = lowest(heap, UNCOMMITTED);
+    if (affordable(heap, collecting) && bs_tables_cover(heap, index + 1) &&
+        commit_segment(heap, index))
+        return index;
+    return used ? lowest(heap, USED) : NO_BIT;
+}
+
 Segment *bs_segment_new(Heap *heap, besom_space space, bool collecting) {
-    size_t index = heap->idle_count ? next_set(heap->idle, 0, heap->frontier)
-                                    : next_clear(heap->in_use, 0, heap->frontier);
-    if (!heap->idle_count && !bs_segments_commit(heap, index, index + 1, collecting))
+    size_t index = choose(heap, collecting);
+    if (index == NO_BIT)
         return NULL;
     Segment *segment = &heap->segments[index];
     segment->zeroed = false;

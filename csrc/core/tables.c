@@ -95,6 +95,7 @@ bool bs_tables_reserve(Heap *heap) {
     heap->barrier.generations = add_biased_table(heap, shift);
     heap->in_use = add_table(heap, shift + BYTE_BITS_SHIFT);
     heap->idle = add_table(heap, shift + BYTE_BITS_SHIFT);
+    heap->fresh = add_table(heap, shift + BYTE_BITS_SHIFT);
     for (size_t kind = 0; kind < COUNT(heap->large.open); kind++)
         heap->large.open[kind] = add_table(heap, shift + BYTE_BITS_SHIFT);
     heap->large.pages = add_table(heap, LARGE_PAGE_SHIFT + BYTE_BITS_SHIFT);
