@@ -136,8 +136,7 @@ static void make_resident(Heap *heap) {
     cycle->cold_count = 0;
     unlock(heap, &cycle->cold_lock);
     for (uint32_t at = 0; at < count; at++)
-        heap->host.prefault(heap->host.self, segment_start(heap, &heap->segments[cold[at]]),
-                            heap->segment_bytes);
+        bs_segment_prefault(heap, cold[at]);
 }
 
 typedef struct {

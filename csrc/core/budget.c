@@ -9,8 +9,9 @@
 #define NURSERY_SHARE 8               /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
 #define YOUNG_PAUSE_SHARE                                                                          \
-    50 /* of the time: the nursery is sized so that young pauses take this                         \
-        */
+    50                 /* of the time: the nursery is sized so that young pauses take this         \
+                        */
+#define AIM_PERCENT 70 /* of the pause goal */
 #define HIGH_SURVIVAL_PERCENT 60
 #define MOST_SKIPS 16
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
@@ -95,13 +96,18 @@ YoungPlan bs_budget_plan_young(Heap *heap) {
         bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
         return (YoungPlan){BESOM_GEN1, plan.traced || has_gaps, true};
     }
-    if (bs_gen1_bytes(heap) >= budget->gen1)
+    if (bs_gen1_bytes(heap) + (plan.traced ? 0 : budget->nursery / 2) >= budget->gen1)
         return (YoungPlan){BESOM_GEN1, true, false};
     return plan;
 }
 
 static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
     return bytes / KIB * smaller(numerator, UINT32_MAX) / larger(denominator, 1) * KIB;
+}
+
+/* How much could have been condemned instead of `bytes`, for a pause safely within the goal. */
+static size_t within_goal(const Heap *heap, size_t bytes, uint64_t took_ns) {
+    return scaled(bytes, LOAD(heap->settings.pause_goal_ns) / PERCENT * AIM_PERCENT, took_ns);
 }
 
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
@@ -116,17 +122,17 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
         return;
     uint64_t cost_ns = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
-    uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
-    uint64_t gen0_bytes = larger(record->bytes_before[BESOM_GEN0], nursery / 2);
+
+    uint64_t gen0_bytes = larger(record->bytes_before[BESOM_GEN0], budget->nursery / 2);
     uint64_t condemned = gen0_bytes + (plan.tenure ? record->bytes_before[BESOM_GEN1] : 0);
     sample(&budget->samplers[BESOM_GEN0], work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
            condemned);
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(&budget->samplers[BESOM_GEN1], work->copied_bytes[BESOM_GEN2],
                larger(record->bytes_before[BESOM_GEN1], gen1 / 4));
-        gen1 = tracing_ns > goal_ns ? scaled(gen1, goal_ns, tracing_ns) : gen1 + gen1 / 2;
-    } else if (tracing_ns > goal_ns) {
-        nursery = scaled(nursery, goal_ns, tracing_ns);
+        gen1 = smaller(
+            gen1 + gen1 / 2,
+            within_goal(heap, larger(record->bytes_before[BESOM_GEN1], gen1 / 2), tracing_ns));
     }
     if (!heap->host.now_ns) { /* a byte copied costs about what four allocated do */
         cost_ns = 4 * record->moved_bytes;
@@ -137,8 +143,8 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
         record->start_ns - budget->resumed_ns + cost_ns - budget->young_period_ns / 4;
     size_t ideal = scaled(nursery, budget->young_pause_ns / KIB * YOUNG_PAUSE_SHARE,
                           budget->young_period_ns / KIB);
-    nursery = clamp((3 * nursery + ideal) / 4, 0,
-                    tracing_ns < goal_ns / 2 ? nursery + nursery / 2 : nursery);
+    nursery = smaller((3 * nursery + ideal) / 4, nursery + nursery / 2);
+    nursery = smaller(nursery, within_goal(heap, gen0_bytes, tracing_ns));
     set_young_budgets(heap, nursery, gen1);
 }
 
@@ -157,10 +163,10 @@ static void set_old_budgets(Heap *heap) {
         excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable_bytes, budget->old_live);
     headroom =
         larger(smaller(headroom, is_generational(heap) ? room / 2 : room), heap->segment_bytes);
-    size_t lead =
-        LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF
-            ? 0
-            : clamp(budget->cycle_growth + budget->cycle_growth / 4, headroom / 8, headroom / 2);
+    size_t lead = LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF
+                      ? 0
+                      : clamp(budget->cycle_growth + budget->cycle_growth / 4, headroom / 8,
+                              headroom / 3 * 2);
     STORE(budget->old_goal, budget->old_live + headroom);
     STORE(budget->old_trigger, budget->old_goal - lead);
     if (!is_generational(heap))
@@ -205,17 +211,26 @@ void bs_budget_renew(Heap *heap) {
 bool bs_budget_full_due(Heap *heap, size_t pending) {
     if (LOAD(heap->budget.avoid_full) && !bs_is_pressed(heap))
         return false;
-    return bs_old_bytes(heap) + pending >= heap->budget.old_trigger;
+    /* A cycle makes gen1 old as it opens. */
+    size_t gen1 =
+        LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF ? 0 : bs_gen1_bytes(heap) / 2;
+    return bs_old_bytes(heap) + gen1 + pending >= heap->budget.old_trigger;
+}
+
+/* A cycle that started late still gets some room before the program has to help it. */
+static size_t cycle_goal(const Heap *heap) {
+    const Budget *budget = &heap->budget;
+    return larger(budget->old_goal,
+                  budget->cycle_start_bytes + (budget->old_goal - budget->old_live) / 4);
 }
 
 bool bs_budget_outrun(const Heap *heap, size_t pending) {
-    return bs_old_bytes(heap) + pending >= heap->budget.old_goal;
+    return bs_old_bytes(heap) + pending >= cycle_goal(heap);
 }
 
 size_t bs_budget_overshoot(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t base = larger(budget->old_goal, budget->cycle_start_bytes);
-    return excess(bs_old_bytes(heap), base) * 4 / (budget->old_goal - budget->old_live);
+    return excess(bs_old_bytes(heap), cycle_goal(heap)) * 4 / (budget->old_goal - budget->old_live);
 }
 
 size_t bs_budget_idle_wanted(const Heap *heap) {
@@ -230,7 +245,7 @@ size_t bs_budget_idle_wanted(const Heap *heap) {
 size_t bs_budget_warm_wanted(const Heap *heap) {
     const Budget *budget = &heap->budget;
     size_t wanted =
-        budget->copy_reserve + budget->nursery + smaller(budget->growth, budget->nursery);
+        budget->copy_reserve + excess(budget->nursery, segments_bytes(heap, BESOM_GEN0));
     bool worth = is_generational(heap) && budget->growth >= heap->segment_bytes &&
                  !heap->cycle.releasing && !bs_is_pressed(heap) &&
                  spare_bytes(heap) > AMPLE_ROOM * wanted;

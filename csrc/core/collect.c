@@ -2,7 +2,8 @@
 #include "collect.h"
 
 #define ONE_PAUSE_BYTES_PER_MS (2 * MIB) /* of gen2, that a pause may expect to mark */
-#define LAST_RESORT_TRIES 4              /* other threads may take the room before this one does */
+#define ENTRY_BYTES 128     /* of objects cost as much as a handle or a finalizable object */
+#define LAST_RESORT_TRIES 4 /* other threads may take the room before this one does */
 #define STRESS_GEN1_PERIOD 4
 #define STRESS_FULL_PERIOD 16
 #define STRESS_COMPACT_PERIOD 64
@@ -13,7 +14,8 @@ static bool has_cycles(const Heap *heap) {
 }
 
 static bool fits_one_pause(const Heap *heap) {
-    return heap->bytes[BESOM_GEN2] / ONE_PAUSE_BYTES_PER_MS <
+    uint64_t entries = LOAD(heap->handles.count) + heap->finalizers.registered_count;
+    return (heap->bytes[BESOM_GEN2] + entries * ENTRY_BYTES) / ONE_PAUSE_BYTES_PER_MS <
            LOAD(heap->settings.pause_goal_ns) / MILLISECOND_NS;
 }
 

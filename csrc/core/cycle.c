@@ -60,8 +60,10 @@ static void go_on_later(Heap *heap) {
     heap->pause.marks_young = false;
     heap->pause.tenure = true;
     bs_promote_whole(heap, BESOM_GEN1);
-    if (!cycle->running)
+    if (!cycle->running) {
+        heap->budget.cycle_start_bytes = bs_old_bytes(heap);
         set_watching(heap, true);
+    }
     cycle->ripe = cycle->in_round = cycle->proving = false;
     cycle->rounds = 0;
     bs_background_wake(heap);

@@ -260,6 +260,7 @@ typedef struct {
     size_t used_bytes,
         growth; /* segments in use after the last pause; their recent rise per pause */
     uint64_t pin_cards;
+    unsigned moving_shift; /* halvings of the bytes that a closing pause moves */
     uint32_t memory_load;
     bool avoid_full;
 } Budget;

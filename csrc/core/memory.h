@@ -57,6 +57,8 @@ Segment *bs_segment_new(Heap *heap, besom_space space, bool collecting);
 bool bs_segments_commit(Heap *heap, size_t first, size_t end, bool collecting);
 /* Commits segments until that many bytes are idle. */
 bool bs_segments_prepare(Heap *heap, size_t bytes);
+/* Needs no lock. */
+void bs_segment_prefault(const Heap *heap, size_t index);
 /* Puts an idle segment to use. */
 void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generation);
 /* Its live bytes must already be out of the heap's count. */

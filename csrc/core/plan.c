@@ -5,8 +5,9 @@
 #define DENSE_YOUNG 10        /* sixteenths: a young segment this full is promoted where it is */
 #define DENSE_CANDIDATE 8     /* sixteenths: from here on, a bounded move does not pay */
 #define DENSE_COMPACTED 15    /* sixteenths: compaction leaves such a segment alone */
-#define CANDIDATE_GAP_SHARE 8 /* of gen2: with fewer unused gaps, nothing is moved */
+#define CANDIDATE_GAP_SHARE 4 /* of gen2: with fewer unused gaps, nothing is moved */
 #define MOVED_BYTES_PER_MS (512 * KIB) /* of the pause goal: about half of it goes to moving */
+#define MOST_MOVING_SHIFT 4
 #define COMPACTION_ROUNDS 8
 
 static size_t density(const Heap *heap, const Segment *segment) {
@@ -23,7 +24,8 @@ void bs_plan_candidates(Heap *heap) {
     size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
     if (heap->reusable_bytes < larger(gen2_bytes / CANDIDATE_GAP_SHARE, 2 * heap->segment_bytes))
         return;
-    size_t budget = larger(moving_budget(heap), heap->segment_bytes);
+    size_t budget =
+        larger(moving_budget(heap) >> heap->budget.moving_shift, heap->segment_bytes / 4);
     for (size_t step = 0; step < DENSE_CANDIDATE; step++) {
         for (Segment **link = &heap->partial[BESOM_GEN2]; *link;) {
             if (density(heap, *link) != step || (*link)->live > budget) {
@@ -109,6 +111,17 @@ static void update_references(Heap *heap, int generation) {
     bs_phase_done(heap, BESOM_PHASE_MOVE);
 }
 
+/* What old objects cost to move depends on how many refer to them. */
+static void learn_moving_cost(Heap *heap) {
+    uint64_t took_ns = heap->pause.record->phase_ns[BESOM_PHASE_MOVE];
+    uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
+    unsigned *shift = &heap->budget.moving_shift;
+    if (took_ns > goal_ns / 2 && *shift < MOST_MOVING_SHIFT)
+        ++*shift;
+    else if (took_ns < goal_ns / 8 && *shift)
+        --*shift;
+}
+
 void bs_plan_after_marking(Heap *heap, bool bounded) {
     YoungMoves moves = choose_young_moves(heap, bounded);
     bs_large_sweep_marked(heap);
@@ -138,6 +151,8 @@ void bs_plan_after_marking(Heap *heap, bool bounded) {
         bs_cards_clear(heap, CARDS_MOVING);
     if (heap->pause.condemned) /* otherwise every card and list is at worst too young */
         update_references(heap, old_moves ? OLDEST : BESOM_GEN1);
+    if (old_moves)
+        learn_moving_cost(heap);
 }
 
 /* Condemns the sparsest gen2 segments that there is room to empty. Returns whether room ran out. */

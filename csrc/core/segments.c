@@ -137,6 +137,14 @@ bool bs_segments_prepare(Heap *heap, size_t bytes) {
     return true;
 }
 
+void bs_segment_prefault(const Heap *heap, size_t index) {
+    const besom_host *host = &heap->host;
+    size_t bitmap = heap->segment_bytes / BITMAP_RATIO;
+    host->prefault(host->self, segment_start(heap, &heap->segments[index]), heap->segment_bytes);
+    for (size_t which = 0; bitmap >= BESOM_PAGE_BYTES && which < COUNT(heap->bitmaps); which++)
+        host->prefault(host->self, heap->bitmaps[which].start + index * bitmap, bitmap);
+}
+
 static void clear_bitmap(Heap *heap, uint64_t *bitmap, const Segment *segment) {
     zero_bytes(bitmap + bit_of(segment_start(heap, segment)) / WORD_BITS,
                heap->segment_bytes / BITMAP_RATIO);
