@@ -9,15 +9,19 @@
 #define NURSERY_SHARE 8               /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
 #define YOUNG_PAUSE_SHARE                                                                          \
-    50                 /* of the time: the nursery is sized so that young pauses take this         \
-                        */
-#define AIM_PERCENT 70 /* of the pause goal */
+    50 /* of the time: the nursery is sized so that young pauses take this                         \
+        */
+
+#define MEMORY 4    /* collections over which measurements are smoothed */
+#define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
 #define HIGH_SURVIVAL_PERCENT 60
-#define MOST_SKIPS 16
+#define MOST_SKIPS 24
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
 #define GROWTH_PERCENT 50
+#define PEAK_HEADROOMS 4 /* at most, when the heap was bigger before */
+#define PEAK_DECAY 256   /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
 #define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
@@ -80,71 +84,99 @@ static bool skips(Sampler *sampler) {
     return true;
 }
 
+static bool is_high(const Sampler *sampler) {
+    return sampler->skips_next;
+}
+
 /* The longer survival stays high, the more rarely it is checked. */
 static void sample(Sampler *sampler, uint64_t survived, uint64_t condemned) {
     bool high = survived * PERCENT > condemned * HIGH_SURVIVAL_PERCENT;
     sampler->skips_next =
-        high ? (uint32_t)smaller(2 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
+        high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
     sampler->skips_left = sampler->skips_next;
+}
+
+static bool may_skip(const Heap *heap) {
+    return !bs_is_pressed(heap) && spare_bytes(heap) > AMPLE_ROOM * heap->budget.nursery;
+}
+
+/* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
+YoungPlan bs_budget_plan_tenure(Heap *heap) {
+    Sampler *samplers = heap->budget.samplers;
+    bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
+    bool whole = may_skip(heap) && !has_gaps && is_high(&samplers[BESOM_GEN1]) &&
+                 skips(&samplers[BESOM_GEN0]);
+    return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
 }
 
 YoungPlan bs_budget_plan_young(Heap *heap) {
     Budget *budget = &heap->budget;
-    bool may_skip = !bs_is_pressed(heap) && spare_bytes(heap) > AMPLE_ROOM * budget->nursery;
-    YoungPlan plan = {BESOM_GEN0, !(may_skip && skips(&budget->samplers[BESOM_GEN0])), false};
-    if (may_skip && skips(&budget->samplers[BESOM_GEN1])) { /* gen1 would only delay its objects */
-        bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
-        return (YoungPlan){BESOM_GEN1, plan.traced || has_gaps, true};
-    }
-    if (bs_gen1_bytes(heap) + (plan.traced ? 0 : budget->nursery / 2) >= budget->gen1)
-        return (YoungPlan){BESOM_GEN1, true, false};
-    return plan;
+    /* Gen1 would only delay its objects, or burden the cycle that is about to close. */
+    if ((may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) ||
+        (heap->cycle.running && heap->cycle.prepared))
+        return bs_budget_plan_tenure(heap);
+    bool traced = !(may_skip(heap) && skips(&budget->samplers[BESOM_GEN0]));
+    if (bs_gen1_bytes(heap) + (traced ? 0 : budget->nursery / 2) >= budget->gen1)
+        return (YoungPlan){.generation = BESOM_GEN1, .traced = true};
+    return (YoungPlan){.generation = BESOM_GEN0, .traced = traced};
 }
 
 static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
     return bytes / KIB * smaller(numerator, UINT32_MAX) / larger(denominator, 1) * KIB;
 }
 
-/* How much could have been condemned instead of `bytes`, for a pause safely within the goal. */
-static size_t within_goal(const Heap *heap, size_t bytes, uint64_t took_ns) {
-    return scaled(bytes, LOAD(heap->settings.pause_goal_ns) / PERCENT * AIM_PERCENT, took_ns);
+/* Holds a budget to the pause goal. One slow pause may be bad luck, so it shrinks by steps, unless
+ * the pause was far too long. */
+static size_t within_goal(const Heap *heap, size_t budget, size_t wanted, uint64_t took_ns) {
+    uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
+    size_t fitting = scaled(budget, goal_ns, took_ns);
+    if (took_ns > goal_ns)
+        return smaller(larger(fitting, budget / 8 * 7), 2 * fitting);
+    return smaller(wanted, smaller(budget + budget / 2, (budget + fitting) / 2));
+}
+
+/* The nursery at which young pauses would take their share of the time. */
+static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t claimed) {
+    Budget *budget = &heap->budget;
+    uint64_t cost = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
+    uint64_t between = record->start_ns - budget->resumed_ns;
+    if (!heap->host.now_ns) {
+        cost = COPY_COST * record->moved_bytes;
+        between = claimed;
+    }
+    budget->young_cost += cost - budget->young_cost / MEMORY;
+    budget->young_period += between + cost - budget->young_period / MEMORY;
+    if (is_high(&budget->samplers[BESOM_GEN0]) && is_high(&budget->samplers[BESOM_GEN1]))
+        return FIRST_NURSERY_BYTES; /* no bigger one would give objects time to die */
+    return scaled(budget->nursery_wanted, budget->young_cost / KIB * YOUNG_PAUSE_SHARE,
+                  budget->young_period / KIB);
 }
 
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
                            const Work *work) {
     Budget *budget = &heap->budget;
     size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
+    size_t gen1_bytes = record->bytes_before[BESOM_GEN1];
     budget->pin_cards = work->pin_cards;
-    if (plan.traced && heap->host.prefault) /* a host without it has no costly faults */
-        STORE(budget->copy_reserve,
-              larger(smaller(record->moved_bytes, nursery + gen1), budget->copy_reserve / 8 * 7));
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
-    uint64_t cost_ns = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
+    if (heap->host.prefault) /* a host without it has no costly faults */
+        STORE(budget->copy_reserve,
+              larger(smaller(record->moved_bytes, nursery + gen1), budget->copy_reserve / 8 * 7));
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
-
-    uint64_t gen0_bytes = larger(record->bytes_before[BESOM_GEN0], budget->nursery / 2);
-    uint64_t condemned = gen0_bytes + (plan.tenure ? record->bytes_before[BESOM_GEN1] : 0);
-    sample(&budget->samplers[BESOM_GEN0], work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
-           condemned);
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(&budget->samplers[BESOM_GEN1], work->copied_bytes[BESOM_GEN2],
-               larger(record->bytes_before[BESOM_GEN1], gen1 / 4));
-        gen1 = smaller(
-            gen1 + gen1 / 2,
-            within_goal(heap, larger(record->bytes_before[BESOM_GEN1], gen1 / 2), tracing_ns));
+               larger(gen1_bytes, gen1 / 4));
+        gen1 = within_goal(heap, gen1, SIZE_MAX, tracing_ns);
     }
-    if (!heap->host.now_ns) { /* a byte copied costs about what four allocated do */
-        cost_ns = 4 * record->moved_bytes;
-        budget->resumed_ns = -gen0_bytes;
+    /* A collection that came early says little about a whole nursery. */
+    if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
+        sample(&budget->samplers[BESOM_GEN0],
+               work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
+               plan.claimed + (plan.tenure ? gen1_bytes : 0));
+        size_t ideal = ideal_nursery(heap, record, plan.claimed);
+        nursery = within_goal(heap, nursery, ((MEMORY - 1) * nursery + ideal) / MEMORY, tracing_ns);
     }
-    budget->young_pause_ns += cost_ns - budget->young_pause_ns / 4;
-    budget->young_period_ns +=
-        record->start_ns - budget->resumed_ns + cost_ns - budget->young_period_ns / 4;
-    size_t ideal = scaled(nursery, budget->young_pause_ns / KIB * YOUNG_PAUSE_SHARE,
-                          budget->young_period_ns / KIB);
-    nursery = smaller((3 * nursery + ideal) / 4, nursery + nursery / 2);
-    nursery = smaller(nursery, within_goal(heap, gen0_bytes, tracing_ns));
     set_young_budgets(heap, nursery, gen1);
 }
 
@@ -158,6 +190,10 @@ static void set_old_budgets(Heap *heap) {
     Budget *budget = &heap->budget;
     size_t least = is_generational(heap) ? LEAST_HEADROOM_BYTES : LEAST_SWEPT_HEADROOM_BYTES;
     size_t headroom = larger(budget->old_live / PERCENT * growth_percent(heap), least);
+    /* Memory that the heap needed not long ago raises no peak. */
+    if (!heap->settings.conserve && !bs_is_pressed(heap))
+        headroom =
+            clamp(excess(budget->old_peak, budget->old_live), headroom, PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
     size_t room =
         excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable_bytes, budget->old_live);
@@ -175,7 +211,10 @@ static void set_old_budgets(Heap *heap) {
 }
 
 void bs_budget_learn_full(Heap *heap) {
-    heap->budget.old_live = bs_old_bytes(heap);
+    Budget *budget = &heap->budget;
+    budget->old_live = bs_old_bytes(heap);
+    budget->old_peak = larger(budget->old_peak - budget->old_peak / PEAK_DECAY,
+                              budget->old_live + budget->old_live / PERCENT * growth_percent(heap));
     set_old_budgets(heap);
 }
 

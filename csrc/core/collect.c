@@ -15,7 +15,9 @@ static bool has_cycles(const Heap *heap) {
 
 static bool fits_one_pause(const Heap *heap) {
     uint64_t entries = LOAD(heap->handles.count) + heap->finalizers.registered_count;
-    return (heap->bytes[BESOM_GEN2] + entries * ENTRY_BYTES) / ONE_PAUSE_BYTES_PER_MS <
+    return (heap->bytes[BESOM_GEN2] + heap->bytes[BESOM_GEN1] + heap->budget.copy_reserve +
+            entries * ENTRY_BYTES) /
+               ONE_PAUSE_BYTES_PER_MS <
            LOAD(heap->settings.pause_goal_ns) / MILLISECOND_NS;
 }
 
@@ -71,7 +73,8 @@ enum { TRY_YOUNG, TRY_FULL, TRY_COMPACTING, GIVE_UP = TRY_COMPACTING + LAST_RESO
 static int make_room(Heap *heap, size_t bytes, int step) {
     bool moves = is_generational(heap);
     if (step == TRY_YOUNG && moves) {
-        collect_young_now(heap, (YoungPlan){BESOM_GEN1, true, false}, BESOM_REASON_OUT_OF_SPACE);
+        collect_young_now(heap, (YoungPlan){.generation = BESOM_GEN1, .traced = true},
+                          BESOM_REASON_OUT_OF_SPACE);
         return TRY_FULL;
     }
     if (step <= TRY_FULL && moves) {
@@ -103,8 +106,9 @@ void bs_collect_stress(Heap *heap, uint64_t round) {
     if (!is_generational(heap) || round % STRESS_COMPACT_PERIOD == 0)
         collect_full_now(heap, BESOM_REASON_STRESS, BESOM_COLLECT_COMPACT);
     else if (round % STRESS_FULL_PERIOD != 0)
-        collect_young_now(heap, (YoungPlan){round % STRESS_GEN1_PERIOD == 0, true, false},
-                          BESOM_REASON_STRESS);
+        collect_young_now(
+            heap, (YoungPlan){.generation = round % STRESS_GEN1_PERIOD == 0, .traced = true},
+            BESOM_REASON_STRESS);
     else if (has_cycles(heap))
         bs_cycle_pause(heap, BESOM_REASON_STRESS);
     else
@@ -129,8 +133,10 @@ static bool is_nearly_due(Heap *heap, int generation) {
 static void collect_induced(Heap *heap, int generation, uint32_t flags) {
     uint32_t blocking = BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE;
     if (generation < OLDEST)
-        collect_young_now(heap, (YoungPlan){generation, !(flags & BESOM_COLLECT_UNTRACED), false},
-                          BESOM_REASON_INDUCED);
+        collect_young_now(
+            heap,
+            (YoungPlan){.generation = generation, .traced = !(flags & BESOM_COLLECT_UNTRACED)},
+            BESOM_REASON_INDUCED);
     else if (!(flags & BESOM_COLLECT_BACKGROUND) || flags & blocking || !has_cycles(heap))
         collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~(COLLECT_TENURE | COLLECT_BOUNDED));
     else if (!heap->cycle.running)

@@ -40,7 +40,8 @@ Segment *bs_take_young(Heap *heap, int generation);
 typedef struct {
     int generation;
     bool traced;
-    bool tenure; /* only with gen1 */
+    bool tenure;    /* only with gen1 */
+    size_t claimed; /* by allocation since the last collection; filled in by bs_collect_young */
 } YoungPlan;
 
 void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason);
@@ -108,6 +109,8 @@ void bs_budget_init(Heap *heap);
 size_t bs_old_bytes(const Heap *heap);
 size_t bs_gen1_bytes(const Heap *heap);
 YoungPlan bs_budget_plan_young(Heap *heap);
+/* One that leaves nothing young. */
+YoungPlan bs_budget_plan_tenure(Heap *heap);
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
                            const Work *work);
 void bs_budget_learn_full(Heap *heap);

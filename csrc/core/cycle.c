@@ -10,10 +10,10 @@
  * program goes on. */
 #include "collect.h"
 
-#define CONCURRENT_SHARE 4         /* of the workers mark beside the program */
-#define RIPE_EFFORT 50000          /* a round this short leaves the closing pause little to do */
-#define HEAVY_GEN1_BYTES (8 * MIB) /* more is better marked beside the program, as gen2 */
-#define PATIENT_OVERSHOOT 3        /* up to here slices come more often; beyond, they also grow */
+#define CONCURRENT_SHARE 4          /* of the workers mark beside the program */
+#define RIPE_EFFORT 50000           /* a round this short leaves the closing pause little to do */
+#define HEAVY_YOUNG_BYTES (3 * MIB) /* of likely survivors: better marked beside the program */
+#define PATIENT_OVERSHOOT 3         /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
 #define LONGEST_DEADLINE_SHIFT 24
@@ -80,6 +80,7 @@ static void catch_up(Heap *heap, besom_reason reason) {
     } else {
         bs_record_open(heap, OLDEST, reason);
         cycle->reason = reason;
+        cycle->prepared = false;
         cycle->attempts = 0;
         heap->budget.cycle_start_bytes = bs_old_bytes(heap);
         bs_marking_begin(heap, true);
@@ -87,11 +88,15 @@ static void catch_up(Heap *heap, besom_reason reason) {
     bs_marking_roots(heap);
 }
 
+static size_t young_bytes(const Heap *heap) {
+    return heap->young_claimed + heap->bytes[BESOM_GEN1];
+}
+
 void bs_cycle_prepare(Heap *heap, besom_reason reason) {
-    if (heap->young_claimed)
-        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
-    heap->cycle.prepared = heap->cycle.running;
+    if (young_bytes(heap))
+        bs_collect_young(heap, bs_budget_plan_tenure(heap), reason);
     catch_up(heap, reason);
+    heap->cycle.prepared = heap->cycle.running;
     go_on_later(heap);
     bs_record_close(heap);
 }
@@ -113,14 +118,14 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
                           COLLECT_BOUNDED |
                               (cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0));
     } else {
-        cycle->prepared = true;
+        cycle->prepared = cycle->running;
         go_on_later(heap);
     }
     bs_record_close(heap);
 }
 
 void bs_cycle_advance(Heap *heap, besom_reason reason) {
-    bool young_is_heavy = bs_gen1_bytes(heap) > HEAVY_GEN1_BYTES;
+    bool young_is_heavy = heap->bytes[BESOM_GEN1] + heap->budget.copy_reserve > HEAVY_YOUNG_BYTES;
     if (!heap->cycle.running || (young_is_heavy && !heap->cycle.prepared))
         bs_cycle_prepare(heap, reason);
     else

@@ -251,12 +251,13 @@ typedef struct {
     size_t old_trigger, old_goal; /* start a full collection; have it finished */
     size_t old_allowance;         /* old allocation until the next look at those */
     size_t old_live;              /* after the last full collection */
+    size_t old_peak;              /* the highest recent goal */
     size_t cycle_start_bytes, cycle_growth;
     size_t copy_reserve; /* what the next young collection may copy */
     size_t hold;         /* allocation left without a collection; 0 when not holding */
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
-    uint64_t young_pause_ns, young_period_ns; /* decaying sums */
+    uint64_t young_cost, young_period; /* decaying sums */
     size_t used_bytes,
         growth; /* segments in use after the last pause; their recent rise per pause */
     uint64_t pin_cards;

@@ -176,6 +176,12 @@ static NOINLINE void scan_slice(Worker *worker, Object *array, char *from) {
     scan_part(worker, array, from, to);
 }
 
+static NOINLINE void scan_special(Worker *worker, Object *object) {
+    if (worker->heap->pause.dependents)
+        bs_dependents_reached(worker->heap, object);
+    scan_part(worker, object, (char *)object, (char *)object);
+}
+
 /* Returns whether the step was a long one. */
 INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     Heap *heap = cursor->heap;
@@ -188,10 +194,11 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
         cursor->worker->work.objects++;
         if (LIKELY(inside))
             tally(cursor, object, size);
-        if (UNLIKELY(heap->pause.dependents))
-            bs_dependents_reached(heap, object);
-        if (UNLIKELY(type->flags & heap->settings.collectible_flag))
-            mark(cursor, NULL, hidden_reference(heap, object, type));
+        if (UNLIKELY(cursor_is_special(cursor, type))) {
+            cursor_close(cursor);
+            scan_special(cursor->worker, object);
+            cursor_reload(cursor);
+        }
         if (!(type->flags & BESOM_TYPE_HAS_REFERENCES))
             return false;
         if (LIKELY(size < heap->small_limit) || !inside) {

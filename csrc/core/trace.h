@@ -51,21 +51,28 @@ typedef struct {
     uintptr_t low, bytes;
     const uint8_t *plan;
     unsigned shift;
+    uint64_t special; /* see cursor_is_special */
     bool shares;
     Edges *edges; /* the marker's, inside its loop */
 } Cursor;
 
 INLINE Cursor cursor_open(Worker *worker, bool shares) {
     Heap *heap = worker->heap;
-    return (Cursor){worker,
-                    heap,
-                    worker->list.top,
-                    heap->barrier.low,
-                    heap->barrier.bytes,
-                    heap->plan,
-                    heap->barrier.segment_shift,
-                    shares,
-                    NULL};
+    return (Cursor){.worker = worker,
+                    .heap = heap,
+                    .top = worker->list.top,
+                    .low = heap->barrier.low,
+                    .bytes = heap->barrier.bytes,
+                    .plan = heap->plan,
+                    .shift = heap->barrier.segment_shift,
+                    .special =
+                        heap->pause.dependents ? UINT64_MAX : heap->settings.collectible_flag,
+                    .shares = shares};
+}
+
+/* One test for two rare cases: a collectible type, or any type while dependents are waiting. */
+INLINE bool cursor_is_special(const Cursor *cursor, const besom_type *type) {
+    return *(const uint64_t *)type & cursor->special;
 }
 
 INLINE void cursor_close(const Cursor *cursor) {
