@@ -112,10 +112,12 @@ static int end_no_gc_region(void *self) {
 
 static int enable_no_gc_region_callback(void *self, work_item *item, uint64_t bytes) {
     pthread_mutex_lock(&lock);
-    int result = state != INSIDE        ? CALLBACK_NO_REGION
-                 : has_had_callback     ? CALLBACK_ALREADY_SET
-                 : bytes > budget_bytes ? CALLBACK_OVER_BUDGET
-                                        : CALLBACK_SET;
+    bool is_reachable =
+        bytes <= budget_bytes && clr_stats().allocated_bytes - allocated_at_start <= bytes;
+    int result = state != INSIDE    ? CALLBACK_NO_REGION
+                 : has_had_callback ? CALLBACK_ALREADY_SET
+                 : !is_reachable    ? CALLBACK_OVER_BUDGET
+                                    : CALLBACK_SET;
     if (result == CALLBACK_SET) {
         callback = item;
         callback_bytes = bytes;
