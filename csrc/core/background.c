@@ -106,11 +106,10 @@ void bs_tidy(Heap *heap, bool at_once) {
 
 void bs_background_warm(Heap *heap) {
     Cycle *cycle = &heap->cycle;
-    size_t wanted = bs_budget_warm_wanted(heap);
-    if (!cycle->thread || !heap->host.prefault || !wanted)
+    if (!cycle->thread || !heap->host.prefault || heap->budget.growth < heap->segment_bytes)
         return;
     lock(heap, &heap->lock);
-    bs_segments_prepare(heap, wanted);
+    bs_segments_prepare(heap, bs_budget_warm_wanted(heap));
     lock(heap, &cycle->cold_lock);
     for (size_t index = 0; heap->fresh_count && cycle->cold_count < COLD_SEGMENTS &&
                            (index = next_set(heap->fresh, index, heap->frontier)) < heap->frontier;

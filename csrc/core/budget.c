@@ -50,7 +50,7 @@ bool bs_is_pressed(const Heap *heap) {
 }
 
 static size_t most_nursery(const Heap *heap) {
-    size_t by_heap = clamp(heap->budget.old_live / NURSERY_SHARE, AMPLE_NURSERY_BYTES,
+    size_t by_heap = clamp(heap->budget.old_weight / NURSERY_SHARE, AMPLE_NURSERY_BYTES,
                            MOST_NURSERY_BYTES * heap->gang.count);
     return larger(smaller(by_heap, spare_bytes(heap) / 4), heap->segment_bytes);
 }
@@ -186,14 +186,18 @@ static size_t growth_percent(const Heap *heap) {
     return conserve ? smaller(percent, PERCENT * (10 - conserve) / conserve) : percent;
 }
 
+static size_t earned_headroom(const Heap *heap) {
+    return heap->budget.old_weight / PERCENT * growth_percent(heap);
+}
+
 static void set_old_budgets(Heap *heap) {
     Budget *budget = &heap->budget;
     size_t least = is_generational(heap) ? LEAST_HEADROOM_BYTES : LEAST_SWEPT_HEADROOM_BYTES;
-    size_t headroom = larger(budget->old_live / PERCENT * growth_percent(heap), least);
+    size_t headroom = larger(earned_headroom(heap), least);
     /* Memory that the heap needed not long ago raises no peak. */
     if (!heap->settings.conserve && !bs_is_pressed(heap))
-        headroom =
-            clamp(excess(budget->old_peak, budget->old_live), headroom, PEAK_HEADROOMS * headroom);
+        headroom = clamp(excess(budget->old_peak, budget->old_weight), headroom,
+                         PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
     size_t room =
         excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable_bytes, budget->old_live);
@@ -213,8 +217,13 @@ static void set_old_budgets(Heap *heap) {
 void bs_budget_learn_full(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->old_live = bs_old_bytes(heap);
+    /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
+     * much as it saw promoted has died since. */
+    budget->old_weight =
+        larger(excess(budget->old_live - heap->large.bytes[OLDEST] / 2, budget->cycle_growth / 2),
+               budget->old_live / 3);
     budget->old_peak = larger(budget->old_peak - budget->old_peak / PEAK_DECAY,
-                              budget->old_live + budget->old_live / PERCENT * growth_percent(heap));
+                              budget->old_weight + earned_headroom(heap));
     set_old_budgets(heap);
 }
 
@@ -285,8 +294,7 @@ size_t bs_budget_warm_wanted(const Heap *heap) {
     const Budget *budget = &heap->budget;
     size_t wanted =
         budget->copy_reserve + excess(budget->nursery, segments_bytes(heap, BESOM_GEN0));
-    bool worth = is_generational(heap) && budget->growth >= heap->segment_bytes &&
-                 !heap->cycle.releasing && !bs_is_pressed(heap) &&
+    bool worth = is_generational(heap) && !heap->cycle.releasing && !bs_is_pressed(heap) &&
                  spare_bytes(heap) > AMPLE_ROOM * wanted;
     return worth ? wanted : 0;
 }

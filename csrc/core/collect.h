@@ -123,7 +123,7 @@ bool bs_budget_outrun(const Heap *heap, size_t pending);
 size_t bs_budget_overshoot(const Heap *heap);
 /* Idle memory that the budgets are about to use. */
 size_t bs_budget_idle_wanted(const Heap *heap);
-/* Of that, what is worth making resident ahead. */
+/* Of that, what is worth making resident ahead while the heap grows. Under `lock`. */
 size_t bs_budget_warm_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);
 

@@ -57,6 +57,7 @@ void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags) {
     bs_record_open(heap, OLDEST, reason);
     bs_cycle_abandon(heap);
     bs_record_count(heap, BESOM_KIND_FULL);
+    heap->budget.cycle_growth = 0;
     bs_marking_begin(heap, !(flags & BESOM_COLLECT_COMPACT));
     bs_marking_roots(heap);
     bs_marker.drain(heap);

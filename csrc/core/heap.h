@@ -251,7 +251,8 @@ typedef struct {
     size_t old_trigger, old_goal; /* start a full collection; have it finished */
     size_t old_allowance;         /* old allocation until the next look at those */
     size_t old_live;              /* after the last full collection */
-    size_t old_peak;              /* the highest recent goal */
+    size_t old_weight;            /* the part of that which earns headroom */
+    size_t old_peak;              /* the highest recent weight with its headroom */
     size_t cycle_start_bytes, cycle_growth;
     size_t copy_reserve; /* what the next young collection may copy */
     size_t hold;         /* allocation left without a collection; 0 when not holding */
