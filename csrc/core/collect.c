@@ -83,7 +83,7 @@ static int make_room(Heap *heap, size_t bytes, int step) {
     }
     uint32_t large = bytes >= heap->raw_limit ? BESOM_COLLECT_COMPACT_LARGE : 0;
     collect_full_now(heap, BESOM_REASON_OUT_OF_SPACE,
-                     COLLECT_TENURE | BESOM_COLLECT_COMPACT | large);
+                     COLLECT_TENURE | COLLECT_DEMOTE | BESOM_COLLECT_COMPACT | large);
     lock(heap, &heap->lock);
     bool made_room = heap->idle_count * heap->segment_bytes >= bytes ||
                      heap->pause.records[0].freed_bytes > bytes + heap->segment_bytes;
@@ -138,7 +138,7 @@ static void collect_induced(Heap *heap, int generation, uint32_t flags) {
             (YoungPlan){.generation = generation, .traced = !(flags & BESOM_COLLECT_UNTRACED)},
             BESOM_REASON_INDUCED);
     else if (!(flags & BESOM_COLLECT_BACKGROUND) || flags & blocking || !has_cycles(heap))
-        collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~(COLLECT_TENURE | COLLECT_BOUNDED));
+        collect_full_now(heap, BESOM_REASON_INDUCED, flags & ~INNER_FLAGS);
     else if (!heap->cycle.running)
         bs_cycle_pause(heap, BESOM_REASON_INDUCED);
     if (flags & BESOM_COLLECT_RELEASE) {

@@ -54,6 +54,9 @@ void bs_promote_whole(Heap *heap, int generation);
 #define COLLECT_TENURE 0x10000U
 /* Another: the pause goal applies. */
 #define COLLECT_BOUNDED 0x20000U
+/* And a third: sparse segments may go back to gen0. */
+#define COLLECT_DEMOTE 0x40000U
+#define INNER_FLAGS (COLLECT_TENURE | COLLECT_BOUNDED | COLLECT_DEMOTE)
 
 /* The whole heap in this pause. A running cycle is dropped. */
 void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags);

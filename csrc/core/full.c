@@ -36,7 +36,7 @@ void bs_marking_finish(Heap *heap, uint32_t flags) {
 
     pause->marks_young = false;
     pause->updating = true;
-    pause->pins_stay = flags & COLLECT_BOUNDED;
+    pause->pins_stay = pause->record->reason != BESOM_REASON_INDUCED;
     pause->tenure = flags & COLLECT_TENURE;
     bs_mark_sweep_foreign(heap);
     bs_plan_after_marking(heap, flags & COLLECT_BOUNDED);

@@ -1,10 +1,9 @@
 /* One evacuation from start to end: condemning segments, pins and roots, and clearing up. */
 #include "collect.h"
 
-/* A gen0 segment with few pins stays in gen0 and is refilled, so that pins gather in few segments
+/* A gen0 segment with pins stays in gen0 and is refilled, so that pins gather in few segments
  * instead of holding one each. It is promoted once they cost a young collection much. */
 #define STAYING_PINS 4096 /* in all, and as many slots of older objects that refer to them */
-#define STAYING_SHARE 2   /* of a segment's bytes */
 #define HOLLOW_SHARE 4    /* a segment that pins hold at under a quarter full releases its gaps */
 
 Segment *bs_take_young(Heap *heap, int generation) {
@@ -37,13 +36,13 @@ static void follow(Heap *heap, Root *root) {
 }
 
 static void leave_pins_in_gen0(Heap *heap) {
-    size_t pins = 0;
+    size_t pins = 0, bytes = 0;
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next) {
-        if (!segment->kept || segment->generation != BESOM_GEN0 ||
-            segment->marked > heap->segment_bytes / STAYING_SHARE)
+        if (!segment->kept || segment->generation != BESOM_GEN0)
             continue;
         pins += segment->pins;
-        if (pins <= STAYING_PINS)
+        bytes += segment->marked;
+        if (pins <= STAYING_PINS && bytes <= larger(heap->budget.nursery, 4 * heap->segment_bytes))
             set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
     }
 }

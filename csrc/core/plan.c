@@ -5,6 +5,7 @@
 #define DENSE_YOUNG 10        /* sixteenths: a young segment this full is promoted where it is */
 #define DENSE_CANDIDATE 8     /* sixteenths: from here on, a bounded move does not pay */
 #define DENSE_COMPACTED 15    /* sixteenths: compaction leaves such a segment alone */
+#define DENSE_DEMOTED 4       /* sixteenths */
 #define CANDIDATE_GAP_SHARE 4 /* of gen2: with fewer unused gaps, nothing is moved */
 #define MOVED_BYTES_PER_MS (512 * KIB) /* of the pause goal: about half of it goes to moving */
 #define MOST_MOVING_SHIFT 4
@@ -191,7 +192,7 @@ static void update_everything(Heap *heap) {
     for (size_t index = 0; index < heap->frontier; index++) {
         const Segment *segment = &heap->segments[index];
         uint8_t plan = *plan_at(heap, segment_start(heap, segment));
-        if (segment->kind != SEGMENT_FREE && plan != PLAN_RAW && plan < PLAN_MOVE_TO_GEN1)
+        if (segment->kind != SEGMENT_FREE && plan < PLAN_MOVE_TO_GEN1)
             dirty_segment(heap, segment);
     }
     update_references(heap, OLDEST);
@@ -208,6 +209,32 @@ static void compact_gen2(Heap *heap, size_t dense) {
         if (!more || heap->segment_counts[BESOM_GEN2] >= segments)
             return;
     }
+}
+
+/* The finalization lists and the host's weak tables cannot follow an object that grows younger. */
+static bool can_grow_younger(Object *object, void *unused) {
+    (void)unused;
+    return !(type_of(object)->flags & BESOM_TYPE_HAS_FINALIZER) && !*sync_word_of(object);
+}
+
+/* The last resort: gen2 segments that compaction could not empty, as pins hold them, go to gen0,
+ * where the program can allocate in their gaps. */
+static void demote_sparse(Heap *heap) {
+    bool any = false;
+    requeue_gen2(heap);
+    for (Segment **link = &heap->partial[BESOM_GEN2]; *link;) {
+        if (density(heap, *link) >= DENSE_DEMOTED ||
+            !bs_segment_walk(heap, *link, can_grow_younger, NULL)) {
+            link = &(*link)->next_partial;
+            continue;
+        }
+        Segment *segment = bs_sweep_unqueue(heap, link);
+        bs_segment_assign(heap, segment, BESOM_GEN0);
+        bs_sweep_later(heap, segment);
+        any = true;
+    }
+    if (any) /* gives the references to them their cards, and lists their handles as young */
+        update_everything(heap);
 }
 
 static void note_large_pin(Heap *heap, Root *root) {
@@ -240,4 +267,6 @@ void bs_plan_compaction(Heap *heap, uint32_t flags) {
         compact_gen2(heap, DENSE_CANDIDATE);
     if (flags & BESOM_COLLECT_COMPACT_LARGE)
         compact_large(heap);
+    if (flags & COLLECT_DEMOTE && !bs_segments_room(heap, false))
+        demote_sparse(heap);
 }

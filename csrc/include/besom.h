@@ -418,7 +418,8 @@ void besom_handle_set_extra(besom_heap *heap, besom_handle *handle, void *extra)
 
 /* ---- Finalization: the host runs the finalizers ----------------------------------------------*/
 
-/* Lifts a suppression if there is one, and otherwise registers the object once more. */
+/* Lifts a suppression if there is one, and otherwise registers the object once more.
+ * Its type must have BESOM_TYPE_HAS_FINALIZER. */
 besom_status besom_finalizer_register(besom_heap *heap, besom_object *object);
 void besom_finalizer_suppress(besom_object *object);
 /* The next object whose finalizer is due, critical ones last, or NULL. It is a root no more.

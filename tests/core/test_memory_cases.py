@@ -4,7 +4,7 @@ import pytest
 
 from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, age, churn, counted, crowd,
                           drop, every_mode, fill, heap_committed, keep, segment_bytes)
-from pygc.api import FakeClock, Kind, OutOfMemoryError, Reason, Space
+from pygc.api import FakeClock, HandleType, Kind, OutOfMemoryError, Reason, Space
 from pygc.binding import address_of
 
 LIMIT = 32 * MIB
@@ -180,3 +180,18 @@ def test_a_small_program_stays_small(make_heap, mode):
     churn(heap, 5000, length=40 * KIB)
     assert {each.reason for each in heap.collections} == {Reason.ALLOCATION}
     assert heap.stats().committed_bytes <= 40 * MIB and node["value"] == 1
+
+
+def test_n11_gaps_around_old_pins_serve_allocation_before_memory_runs_out(make_heap):
+    heap = make_heap(limit_bytes=4 * MIB, segment_bytes=SEGMENT)
+    holder, pins = keep(heap, REFERENCES, 300), []
+    for index in range(len(holder)):  # twice as many pins as the limit has segments
+        pins.append(heap.root(heap.new(BYTES, b"pin %d" % index), pinned=True).target)
+        holder[index] = pins[-1]
+        heap.handle(pins[-1], HandleType.WEAK_LONG)
+        heap.collect(1)
+        heap.collect(1)
+    churn(heap, 10_000)
+    assert all(holder[index] is pin for index, pin in enumerate(pins))
+    assert all(bytes(pin) == b"pin %d" % index for index, pin in enumerate(pins))
+    heap.verify()
