@@ -101,20 +101,17 @@ static bool may_skip(const Heap *heap) {
 }
 
 /* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
-YoungPlan bs_budget_plan_tenure(Heap *heap) {
+static YoungPlan plan_tenure(Heap *heap) {
     Sampler *samplers = heap->budget.samplers;
     bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
-    bool whole = may_skip(heap) && !has_gaps && is_high(&samplers[BESOM_GEN1]) &&
-                 skips(&samplers[BESOM_GEN0]);
+    bool whole = !has_gaps && skips(&samplers[BESOM_GEN0]);
     return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
 }
 
 YoungPlan bs_budget_plan_young(Heap *heap) {
     Budget *budget = &heap->budget;
-    /* Gen1 would only delay its objects, or burden the cycle that is about to close. */
-    if ((may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) ||
-        (heap->cycle.running && heap->cycle.prepared))
-        return bs_budget_plan_tenure(heap);
+    if (may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
+        return plan_tenure(heap);
     bool traced = !(may_skip(heap) && skips(&budget->samplers[BESOM_GEN0]));
     if (bs_gen1_bytes(heap) + (traced ? 0 : budget->nursery / 2) >= budget->gen1)
         return (YoungPlan){.generation = BESOM_GEN1, .traced = true};
@@ -259,10 +256,7 @@ void bs_budget_renew(Heap *heap) {
 bool bs_budget_full_due(Heap *heap, size_t pending) {
     if (LOAD(heap->budget.avoid_full) && !bs_is_pressed(heap))
         return false;
-    /* A cycle makes gen1 old as it opens. */
-    size_t gen1 =
-        LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF ? 0 : bs_gen1_bytes(heap) / 2;
-    return bs_old_bytes(heap) + gen1 + pending >= heap->budget.old_trigger;
+    return bs_old_bytes(heap) + pending >= heap->budget.old_trigger;
 }
 
 /* A cycle that started late still gets some room before the program has to help it. */

@@ -142,18 +142,23 @@ static void scan_range(Place *place, Span range) {
     if (place->objects == heap->starts && segment->chained)
         bs_chains_index(heap, segment, range.start, range.end);
     place->worker->work.cards += (size_t)(range.end - range.start) / CARD_BYTES;
-    Object *across = object_across(place, range.start);
-    if (across)
-        place->scan->scan(place->worker, across, range.start, range.end);
-    size_t end = bit_of(range.end);
-    place->searched = end;
-    if (across && (char *)across + size_of(across) >= range.end)
-        return;
-    for (size_t bit = bit_of(range.start); (bit = next_set(place->objects, bit, end)) < end;
-         bit++) {
-        place->last = object_at(bit);
-        place->scan->scan(place->worker, place->last, range.start, range.end);
+    Object *objects[RUN_CARDS * CARD_BYTES / BESOM_MIN_OBJECT_BYTES + 2];
+    Object *across = objects[0] = object_across(place, range.start);
+    size_t count = across != NULL, end = bit_of(range.end);
+    if (!across || (char *)across + size_of(across) < range.end) {
+        for (size_t bit = bit_of(range.start); bit < end; bit = round_up(bit + 1, WORD_BITS)) {
+            uint64_t word = ACQUIRE(place->objects[bit / WORD_BITS]) >> (bit % WORD_BITS);
+            if (end - bit < WORD_BITS)
+                word &= bit_mask(end - bit) - 1;
+            for (; word; word &= word - 1)
+                objects[count++] = object_at(bit + lowest_bit(word));
+        }
     }
+    place->searched = end;
+    if (!count)
+        return;
+    place->last = objects[count - 1];
+    place->scan->scan(place->worker, objects, count, (Window){true, range.start, range.end});
 }
 
 static bool scan_batch(Place *place, const Span *ranges, size_t count) {

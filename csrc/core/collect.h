@@ -61,8 +61,8 @@ void bs_promote_whole(Heap *heap, int generation);
 /* The whole heap in this pause. A running cycle is dropped. */
 void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags);
 void bs_marking_begin(Heap *heap, bool picks_candidates);
-/* Makes the roots gray, young objects included, and enters the marker. */
-void bs_marking_roots(Heap *heap);
+/* Makes the roots gray and enters the marker. */
+void bs_marking_roots(Heap *heap, bool marks_young);
 /* With nothing left gray: weak references, then planning, moving and sweeping. */
 void bs_marking_finish(Heap *heap, uint32_t flags);
 
@@ -75,15 +75,11 @@ void bs_plan_compaction(Heap *heap, uint32_t flags);
 
 /* ---- cycle.c: background marking ---- */
 
-/* In a pause: collects the nursery, makes what is young old and the roots gray. It starts a cycle
- * if none runs. */
-void bs_cycle_prepare(Heap *heap, besom_reason reason);
-/* In a pause: tries to finish marking by a deadline, and starts a cycle if none runs and it fails.
- */
+/* In a pause: collects the nursery, then starts a cycle with the old roots gray. */
+void bs_cycle_open(Heap *heap, besom_reason reason);
+/* In a pause: tries to finish marking by a deadline. If it cannot, a cycle runs afterwards. */
 void bs_cycle_attempt(Heap *heap, besom_reason reason);
-/* In a pause: starts a cycle, or takes a ripe one a step toward its close. */
-void bs_cycle_advance(Heap *heap, besom_reason reason);
-/* bs_cycle_advance in a pause of its own. */
+/* A pause of its own, which opens a cycle or attempts to close the running one. */
 void bs_cycle_pause(Heap *heap, besom_reason reason);
 /* In a pause: marks for a while on the program's time. */
 void bs_cycle_assist(Heap *heap);
@@ -112,8 +108,7 @@ void bs_budget_init(Heap *heap);
 size_t bs_old_bytes(const Heap *heap);
 size_t bs_gen1_bytes(const Heap *heap);
 YoungPlan bs_budget_plan_young(Heap *heap);
-/* One that leaves nothing young. */
-YoungPlan bs_budget_plan_tenure(Heap *heap);
+
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
                            const Work *work);
 void bs_budget_learn_full(Heap *heap);

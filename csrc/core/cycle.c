@@ -10,10 +10,11 @@
  * program goes on. */
 #include "collect.h"
 
-#define CONCURRENT_SHARE 4          /* of the workers mark beside the program */
-#define RIPE_EFFORT 50000           /* a round this short leaves the closing pause little to do */
-#define HEAVY_YOUNG_BYTES (3 * MIB) /* of likely survivors: better marked beside the program */
-#define PATIENT_OVERSHOOT 3         /* up to here slices come more often; beyond, they also grow */
+#define CONCURRENT_SHARE 4  /* of the workers mark beside the program */
+#define RIPE_EFFORT 50000   /* a round this short leaves the closing pause little to do */
+#define ATTEMPT_PERCENT 90  /* of the pause goal */
+#define ASSIST_PERCENT 40   /* a young collection comes before */
+#define PATIENT_OVERSHOOT 3 /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
 #define LONGEST_DEADLINE_SHIFT 24
@@ -44,22 +45,23 @@ void bs_cycle_abandon(Heap *heap) {
     }
 }
 
-static uint64_t deadline(const Heap *heap) {
+static uint64_t deadline(const Heap *heap, uint64_t percent) {
     uint64_t goal = LOAD(heap->settings.pause_goal_ns);
 
     size_t shift = smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) +
                                excess(bs_budget_overshoot(heap), PATIENT_OVERSHOOT),
                            LONGEST_DEADLINE_SHIFT);
-    /* Half the goal: a young collection comes before, or the closing steps after. */
-    return heap->pause.phase_start_ns + ((goal + 1) / 2 << shift);
+    return heap->pause.phase_start_ns + (larger(goal * percent / 100, 1) << shift);
 }
 
 static void go_on_later(Heap *heap) {
     Cycle *cycle = &heap->cycle;
     bs_mark_leave(heap);
-    heap->pause.marks_young = false;
-    heap->pause.tenure = true;
-    bs_promote_whole(heap, BESOM_GEN1);
+    if (heap->pause.marks_young) {
+        heap->pause.marks_young = false;
+        heap->pause.tenure = true;
+        bs_promote_whole(heap, BESOM_GEN1);
+    }
     if (!cycle->running) {
         heap->budget.cycle_start_bytes = bs_old_bytes(heap);
         set_watching(heap, true);
@@ -69,8 +71,24 @@ static void go_on_later(Heap *heap) {
     bs_background_wake(heap);
 }
 
-/* Opens a slice, and makes gray or revisits all that the marker could not see meanwhile. */
-static void catch_up(Heap *heap, besom_reason reason) {
+static void begin(Heap *heap, besom_reason reason) {
+    bs_record_open(heap, OLDEST, reason);
+    heap->cycle.reason = reason;
+    heap->cycle.attempts = 0;
+    heap->budget.cycle_start_bytes = bs_old_bytes(heap);
+    bs_marking_begin(heap, true);
+}
+
+void bs_cycle_open(Heap *heap, besom_reason reason) {
+    if (heap->young_claimed)
+        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
+    begin(heap, reason);
+    bs_marking_roots(heap, false);
+    go_on_later(heap);
+    bs_record_close(heap);
+}
+
+void bs_cycle_attempt(Heap *heap, besom_reason reason) {
     Cycle *cycle = &heap->cycle;
     if (cycle->running) {
         bs_record_open(heap, OLDEST, cycle->reason);
@@ -78,33 +96,10 @@ static void catch_up(Heap *heap, besom_reason reason) {
         bs_cards_copy(heap, CARDS_DIRTY, CARDS_REVISIT);
         bs_cards_copy(heap, CARDS_REMEMBERED, CARDS_REVISIT);
     } else {
-        bs_record_open(heap, OLDEST, reason);
-        cycle->reason = reason;
-        cycle->prepared = false;
-        cycle->attempts = 0;
-        heap->budget.cycle_start_bytes = bs_old_bytes(heap);
-        bs_marking_begin(heap, true);
+        begin(heap, reason);
     }
-    bs_marking_roots(heap);
-}
-
-static size_t young_bytes(const Heap *heap) {
-    return heap->young_claimed + heap->bytes[BESOM_GEN1];
-}
-
-void bs_cycle_prepare(Heap *heap, besom_reason reason) {
-    if (young_bytes(heap))
-        bs_collect_young(heap, bs_budget_plan_tenure(heap), reason);
-    catch_up(heap, reason);
-    heap->cycle.prepared = heap->cycle.running;
-    go_on_later(heap);
-    bs_record_close(heap);
-}
-
-void bs_cycle_attempt(Heap *heap, besom_reason reason) {
-    Cycle *cycle = &heap->cycle;
-    catch_up(heap, reason);
-    heap->pause.allowance.deadline_ns = deadline(heap);
+    bs_marking_roots(heap, true);
+    heap->pause.allowance.deadline_ns = deadline(heap, ATTEMPT_PERCENT);
     cycle->attempts++;
     bool done = bs_mark_drain(heap, heap->gang.count);
     bs_phase_done(heap, BESOM_PHASE_MARK);
@@ -114,27 +109,20 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
             set_watching(heap, false);
         bs_record_count(heap, kind);
         heap->budget.cycle_growth = excess(bs_old_bytes(heap), heap->budget.cycle_start_bytes);
-        bs_marking_finish(heap,
-                          COLLECT_BOUNDED |
-                              (cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE : 0));
+        bs_marking_finish(heap, cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE
+                                                                   : COLLECT_BOUNDED);
     } else {
-        cycle->prepared = cycle->running;
         go_on_later(heap);
     }
     bs_record_close(heap);
 }
 
-void bs_cycle_advance(Heap *heap, besom_reason reason) {
-    bool young_is_heavy = heap->bytes[BESOM_GEN1] + heap->budget.copy_reserve > HEAVY_YOUNG_BYTES;
-    if (!heap->cycle.running || (young_is_heavy && !heap->cycle.prepared))
-        bs_cycle_prepare(heap, reason);
-    else
-        bs_cycle_attempt(heap, reason);
-}
-
 void bs_cycle_pause(Heap *heap, besom_reason reason) {
     bs_world_stop(heap);
-    bs_cycle_advance(heap, reason);
+    if (heap->cycle.running)
+        bs_cycle_attempt(heap, reason);
+    else
+        bs_cycle_open(heap, reason);
     bs_world_resume(heap);
 }
 
@@ -149,6 +137,7 @@ static void begin_round(Heap *heap, bool world_stopped) {
             heap->host.fence_threads(heap->host.self);
     }
     cycle->proving = true;
+    cycle->next_gen1 = 0;
     cycle->in_round = true;
     cycle->round_work = 0;
 }
@@ -169,6 +158,21 @@ static uint64_t total_effort(const Heap *heap) {
     return effort;
 }
 
+/* Much of the old heap may hang from young objects alone, and would be left to the closing pause.
+ * This is only a head start, so it does not matter that young collections come in between.
+ * Returns false when the round has seen all of gen1. */
+static bool look_at_gen1(Heap *heap) {
+    /* The acquires pair with bs_tables_cover and bs_segment_open. */
+    while (heap->cycle.next_gen1 < ACQUIRE(heap->frontier)) {
+        const Segment *segment = &heap->segments[heap->cycle.next_gen1++];
+        if (ACQUIRE(segment->kind) == SEGMENT_SMALL && segment->generation == BESOM_GEN1) {
+            bs_mark_from_segment(heap, segment);
+            return true;
+        }
+    }
+    return false;
+}
+
 static void mark_until_ripe(Heap *heap, uint32_t workers, bool world_stopped) {
     Cycle *cycle = &heap->cycle;
     bs_mark_enter(heap);
@@ -178,6 +182,11 @@ static void mark_until_ripe(Heap *heap, uint32_t workers, bool world_stopped) {
         cycle->round_work += total_effort(heap) - before;
         if (!drained)
             break;
+        if (cycle->in_round && look_at_gen1(heap)) {
+            if (!bs_work_allowed(first_worker(heap)))
+                break;
+            continue;
+        }
         if (cycle->proving) {
             cycle->proving = !bs_handles_prove(heap);
             if (cycle->proving)
@@ -200,7 +209,7 @@ void bs_cycle_work(Heap *heap, Allowance allowance) {
 
 void bs_cycle_assist(Heap *heap) {
     bs_record_open(heap, OLDEST, heap->cycle.reason);
-    heap->pause.allowance.deadline_ns = deadline(heap);
+    heap->pause.allowance.deadline_ns = deadline(heap, ASSIST_PERCENT);
     mark_until_ripe(heap, heap->gang.count, true);
     bs_phase_done(heap, BESOM_PHASE_MARK);
     bs_record_close(heap);

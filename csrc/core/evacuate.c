@@ -269,17 +269,23 @@ static bool drain_batch(Worker *worker) {
     return drain(worker) && bs_work_poll(worker);
 }
 
-static void scan_under_cards(Worker *worker, Object *object, char *from, char *to) {
+static void scan_under_cards(Worker *worker, Object *const *objects, size_t count, Window cards) {
     Heap *heap = worker->heap;
-    const besom_type *type = type_of(object);
-    if (UNLIKELY(type->flags & heap->settings.collectible_flag) && (char *)object >= from &&
-        !(*plan_at(heap, object) == PLAN_RAW && bs_large_is_doomed(heap, large_of(object))))
-        reach_hidden(worker, object, type);
-    if (!(type->flags & BESOM_TYPE_HAS_REFERENCES))
-        return;
     Cursor cursor = cursor_open(worker, false);
-    scan_object(object, type, size_with(object, type), (Window){true, from, to}, visit_slot,
-                &cursor);
+    cards.clipped = true;
+    for (size_t index = 0; index < count; index++) {
+        Object *object = objects[index];
+        const besom_type *type = type_of(object);
+        if (type->flags & BESOM_TYPE_HAS_REFERENCES)
+            scan_object(object, type, size_with(object, type), cards, visit_slot, &cursor);
+        if (UNLIKELY(type->flags & heap->settings.collectible_flag) &&
+            (char *)object >= cards.from &&
+            !(*plan_at(heap, object) == PLAN_RAW && bs_large_is_doomed(heap, large_of(object)))) {
+            cursor_close(&cursor);
+            reach_hidden(worker, object, type);
+            cursor_reload(&cursor);
+        }
+    }
     cursor_close(&cursor);
     if (UNLIKELY(cursor.top - worker->list.bottom > DRAIN_ABOVE))
         drain(worker);

@@ -15,9 +15,9 @@ static void mark_root(Heap *heap, Root *root) {
     bs_marker.keep(heap, root->object);
 }
 
-void bs_marking_roots(Heap *heap) {
+void bs_marking_roots(Heap *heap, bool marks_young) {
     heap->pause.tracer = &bs_marker;
-    heap->pause.marks_young = true;
+    heap->pause.marks_young = marks_young;
     bs_roots_gather(heap);
     bs_mark_enter(heap);
     bs_roots_each(heap, mark_root);
@@ -46,7 +46,7 @@ void bs_marking_finish(Heap *heap, uint32_t flags) {
 
     for (int space = 0; space < BESOM_SPACES; space++)
         pause->record->survived_bytes += heap->bytes[space];
-    heap->young_claimed = 0;
+
     heap->cycle.untidy = true;
     heap->cycle.releasing |= (flags & BESOM_COLLECT_RELEASE) != 0;
     bs_budget_learn_full(heap);
@@ -59,7 +59,7 @@ void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags) {
     bs_record_count(heap, BESOM_KIND_FULL);
     heap->budget.cycle_growth = 0;
     bs_marking_begin(heap, !(flags & BESOM_COLLECT_COMPACT));
-    bs_marking_roots(heap);
+    bs_marking_roots(heap, true);
     bs_marker.drain(heap);
     bs_phase_done(heap, BESOM_PHASE_MARK);
     bs_marking_finish(heap, flags);

@@ -271,7 +271,7 @@ typedef struct {
     bool running;
     bool ripe;              /* only the closing pause is left */
     bool in_round, proving; /* the latter: the round has yet to look at the handles */
-    bool prepared;          /* the young generations were made old since the cycle opened */
+    size_t next_gen1;       /* the segment from which the round goes on looking for gen1 */
     uint32_t attempts, rounds;
     uint64_t round_work, last_round_work;
     besom_reason reason;

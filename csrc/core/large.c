@@ -196,7 +196,7 @@ size_t bs_large_sweep_young(Heap *heap, int generation, bool keep_all) {
     return survived;
 }
 
-void bs_large_sweep_marked(Heap *heap) {
+void bs_large_sweep_marked(Heap *heap, bool promotes) {
     for (int generation = OLDEST; generation >= 0; generation--) {
         for (Large *large = delist(heap, generation), *next; large; large = next) {
             size_t bit = bit_of(large_object(large));
@@ -206,7 +206,7 @@ void bs_large_sweep_marked(Heap *heap) {
                 vacate(heap, large);
                 continue;
             }
-            enlist(heap, large, promoted(heap, generation));
+            enlist(heap, large, promotes ? promoted(heap, generation) : generation);
             if (generation < OLDEST) /* for its hidden reference, which may now be younger */
                 card_set(&heap->cards[CARDS_DIRTY], large_object(large));
         }

@@ -148,16 +148,23 @@ INLINE void mark_slot(Object **slot, void *cursor) {
     mark(cursor, slot, ACQUIRE(*slot)); /* pairs with besom_write */
 }
 
-/* Scans the part of an object in [from, to). The hidden reference counts as its first word. */
-static void scan_part(Worker *worker, Object *object, char *from, char *to) {
+/* Scans the parts of objects in a window. The hidden reference counts as an object's first word. */
+static void scan_parts(Worker *worker, Object *const *objects, size_t count, Window window) {
     Cursor cursor = cursor_open(worker, worker->shares);
-    const besom_type *type = type_of(object);
-    if ((char *)object >= from)
-        mark(&cursor, NULL, hidden_reference(worker->heap, object, type));
-    if (type->flags & BESOM_TYPE_HAS_REFERENCES)
-        scan_object(object, type, size_with(object, type), (Window){true, from, to}, mark_slot,
-                    &cursor);
+    window.clipped = true;
+    for (size_t index = 0; index < count; index++) {
+        Object *object = objects[index];
+        const besom_type *type = type_of(object);
+        if (UNLIKELY(cursor_is_special(&cursor, type)) && (char *)object >= window.from)
+            mark(&cursor, NULL, hidden_reference(worker->heap, object, type));
+        if (type->flags & BESOM_TYPE_HAS_REFERENCES)
+            scan_object(object, type, size_with(object, type), window, mark_slot, &cursor);
+    }
     cursor_close(&cursor);
+}
+
+static void scan_part(Worker *worker, Object *object, char *from, char *to) {
+    scan_parts(worker, &object, 1, (Window){true, from, to});
 }
 
 /* The rest of the array goes on the list first, where a thief can find it. */
@@ -271,7 +278,7 @@ static const uint64_t *marked_old_objects(Heap *heap, Segment *segment) {
 }
 
 static void mark_job(Worker *worker) {
-    static const CardScan revisit = {CARDS_REVISIT, marked_old_objects, scan_part, drain_batch};
+    static const CardScan revisit = {CARDS_REVISIT, marked_old_objects, scan_parts, drain_batch};
     if (drain(worker) && bs_cards_scan(worker, &revisit))
         while (bs_work_refill(worker) && drain(worker)) {
         }
@@ -335,6 +342,15 @@ bool bs_mark_drain(Heap *heap, uint32_t workers) {
     while (heap->cycle.overflowed)
         rescan(heap);
     return true;
+}
+
+static bool scan_whole(Object *object, void *worker) {
+    scan_part(worker, object, (char *)object, (char *)object + size_of(object));
+    return true;
+}
+
+void bs_mark_from_segment(Heap *heap, const Segment *segment) {
+    bs_segment_walk(heap, segment, scan_whole, first_worker(heap));
 }
 
 void bs_mark_enter(Heap *heap) {

@@ -99,8 +99,8 @@ bool bs_large_is_doomed(const Heap *heap, const Large *large);
 /* Frees the young objects that are not `kept`, or keeps all; promotes the others and returns
  * their bytes. */
 size_t bs_large_sweep_young(Heap *heap, int generation, bool keep_all);
-/* Frees the unmarked objects and promotes the others. Call before the bitmaps swap. */
-void bs_large_sweep_marked(Heap *heap);
+/* Frees the unmarked objects. Call before the bitmaps swap. */
+void bs_large_sweep_marked(Heap *heap, bool promotes);
 /* Copies unpinned old objects to lower addresses and forwards them. Returns the originals, for
  * bs_large_free_moved once all references are updated. */
 Large *bs_large_compact(Heap *heap);
@@ -155,8 +155,8 @@ typedef struct {
     CardTable table;
     /* The bitmap of a segment's objects that count, or NULL to drop its cards. */
     const uint64_t *(*objects)(Heap *heap, Segment *segment);
-    /* Gets each such object that overlaps dirty cards, with at most 2 KiB of them. */
-    void (*scan)(Worker *worker, Object *object, char *from, char *to);
+    /* Gets those that overlap a run of dirty cards, of at most 2 KiB. */
+    void (*scan)(Worker *worker, Object *const *objects, size_t count, Window cards);
     /* Called after each batch of cards. False puts the unscanned ones back and ends the scan. */
     bool (*batch_done)(Worker *worker);
 } CardScan;

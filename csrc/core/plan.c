@@ -57,8 +57,9 @@ static bool plan_old(Heap *heap, Segment *segment) {
 }
 
 /* A young segment that stays has no cards for its references into those that move, so it must be
- * scanned whole. A pause with a goal avoids that: it moves all young segments or none. */
-typedef enum { MOVE_NONE, MOVE_SPARSE, MOVE_ALL } YoungMoves;
+ * scanned whole. A pause with a goal avoids that: it moves all young segments, or leaves them as
+ * they are to the next young collection. */
+typedef enum { MOVE_LATER, MOVE_NONE, MOVE_SPARSE, MOVE_ALL } YoungMoves;
 
 static YoungMoves choose_young_moves(const Heap *heap, bool bounded) {
     size_t marked = 0;
@@ -69,17 +70,19 @@ static YoungMoves choose_young_moves(const Heap *heap, bool bounded) {
         return MOVE_NONE;
     if (marked <= moving_budget(heap) / 2)
         return MOVE_ALL;
-    return bounded ? MOVE_NONE : MOVE_SPARSE;
+    return bounded ? MOVE_LATER : MOVE_SPARSE;
 }
 
 static void plan_young(Heap *heap, Segment *segment, YoungMoves moves) {
-    int destination = promoted(heap, segment->generation);
+    int destination =
+        moves == MOVE_LATER ? segment->generation : promoted(heap, segment->generation);
     if (moves == MOVE_ALL || (moves == MOVE_SPARSE && density(heap, segment) < DENSE_YOUNG)) {
         bs_condemn(heap, segment, destination);
         return;
     }
     bs_segment_assign(heap, segment, destination);
-    bs_sweep_later(heap, segment);
+    if (moves != MOVE_LATER)
+        bs_sweep_later(heap, segment);
     if (moves == MOVE_SPARSE)
         dirty_segment(heap, segment);
 }
@@ -125,7 +128,9 @@ static void learn_moving_cost(Heap *heap) {
 
 void bs_plan_after_marking(Heap *heap, bool bounded) {
     YoungMoves moves = choose_young_moves(heap, bounded);
-    bs_large_sweep_marked(heap);
+    if (moves != MOVE_LATER)
+        heap->young_claimed = 0;
+    bs_large_sweep_marked(heap, moves != MOVE_LATER);
     uint64_t *marks = heap->marks;
     heap->marks = heap->starts;
     heap->starts = marks;

@@ -147,6 +147,8 @@ void bs_mark_enter(Heap *heap);
 void bs_mark_leave(Heap *heap);
 /* Traces what is gray and the revisit cards. False if the allowance ran out first. */
 bool bs_mark_drain(Heap *heap, uint32_t workers);
+/* Makes gray the old objects that a gen1 segment refers to. */
+void bs_mark_from_segment(Heap *heap, const Segment *segment);
 /* Frees the foreign objects that are not marked, and unmarks the rest. */
 void bs_mark_sweep_foreign(Heap *heap);
 
