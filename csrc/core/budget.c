@@ -14,7 +14,7 @@
 
 #define MEMORY 4    /* collections over which measurements are smoothed */
 #define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
-#define HIGH_SURVIVAL_PERCENT 60
+
 #define MOST_SKIPS 24
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
@@ -89,8 +89,10 @@ static bool is_high(const Sampler *sampler) {
 }
 
 /* The longer survival stays high, the more rarely it is checked. */
-static void sample(Sampler *sampler, uint64_t survived, uint64_t condemned) {
-    bool high = survived * PERCENT > condemned * HIGH_SURVIVAL_PERCENT;
+static void sample(Budget *budget, int generation, uint64_t survived, uint64_t condemned) {
+    static const uint64_t high_percent[OLDEST] = {60, 80};
+    Sampler *sampler = &budget->samplers[generation];
+    bool high = survived * PERCENT > condemned * high_percent[generation];
     sampler->skips_next =
         high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
     sampler->skips_left = sampler->skips_next;
@@ -126,6 +128,9 @@ static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
  * the pause was far too long. */
 static size_t within_goal(const Heap *heap, size_t budget, size_t wanted, uint64_t took_ns) {
     uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
+    if (!is_high(
+            &heap->budget.samplers[BESOM_GEN1])) /* shrinking would promote what now dies young */
+        goal_ns += goal_ns / 2;
     size_t fitting = scaled(budget, goal_ns, took_ns);
     if (took_ns > goal_ns)
         return smaller(larger(fitting, budget / 8 * 7), 2 * fitting);
@@ -162,14 +167,12 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
               larger(smaller(record->moved_bytes, nursery + gen1), budget->copy_reserve / 8 * 7));
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
-        sample(&budget->samplers[BESOM_GEN1], work->copied_bytes[BESOM_GEN2],
-               larger(gen1_bytes, gen1 / 4));
+        sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
         gen1 = within_goal(heap, gen1, SIZE_MAX, tracing_ns);
     }
     /* A collection that came early says little about a whole nursery. */
     if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
-        sample(&budget->samplers[BESOM_GEN0],
-               work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
+        sample(budget, BESOM_GEN0, work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
                plan.claimed + (plan.tenure ? gen1_bytes : 0));
         size_t ideal = ideal_nursery(heap, record, plan.claimed);
         nursery = within_goal(heap, nursery, ((MEMORY - 1) * nursery + ideal) / MEMORY, tracing_ns);
