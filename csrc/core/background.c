@@ -88,7 +88,7 @@ static bool needs_tidying(const Heap *heap) {
 
 void bs_note_use(Heap *heap) {
     Cycle *cycle = &heap->cycle;
-    if (!cycle->thread) /* nobody would give it back later */
+    if (!cycle->thread || !heap->host.now_ns) /* nobody would give it back later */
         return;
     size_t in_use = LOAD(heap->committed_bytes) - LOAD(heap->idle_count) * heap->segment_bytes;
     cycle->recent_bytes = larger(cycle->recent_bytes, in_use);
@@ -126,9 +126,8 @@ void bs_background_warm(Heap *heap) {
 }
 
 /* Holds no other lock: one fault can take milliseconds. The lowest segment is needed first. */
-static void make_resident(Heap *heap) {
+static uint32_t make_resident(Heap *heap, uint32_t *cold) {
     Cycle *cycle = &heap->cycle;
-    uint32_t cold[COLD_SEGMENTS];
     lock(heap, &cycle->cold_lock);
     uint32_t count = cycle->cold_count;
     __builtin_memcpy(cold, cycle->cold, count * sizeof *cold);
@@ -136,6 +135,7 @@ static void make_resident(Heap *heap) {
     unlock(heap, &cycle->cold_lock);
     for (uint32_t at = 0; at < count; at++)
         bs_segment_prefault(heap, cold[at]);
+    return count;
 }
 
 typedef struct {
@@ -197,9 +197,11 @@ static void run(void *argument) {
         uint32_t signal = ACQUIRE(heap->cycle.signal); /* pairs with bs_background_wake */
         if (LOAD(heap->cycle.closing))
             return;
-        make_resident(heap);
+        uint32_t cold[COLD_SEGMENTS], count = make_resident(heap, cold);
         step_aside(heap);
         lock(heap, &heap->collector);
+        while (count)
+            bs_segment_after_prefault(heap, cold[--count]);
         bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);
         unlock(heap, &heap->collector);
         if (!more)

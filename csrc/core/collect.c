@@ -25,6 +25,7 @@ static void collect_due(Heap *heap, size_t pending) {
     besom_reason reason = pending ? BESOM_REASON_LARGE_ALLOCATION : BESOM_REASON_ALLOCATION;
     besom_reason full_reason = bs_is_pressed(heap) ? BESOM_REASON_MEMORY_LOAD : reason;
     bs_world_stop(heap);
+    STORE(heap->budget.hold, 0);
     bool running = heap->cycle.running;
     bool starts = !running && (!is_generational(heap) || bs_budget_full_due(heap, pending));
     if (starts && !has_cycles(heap)) {

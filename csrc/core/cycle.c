@@ -75,8 +75,8 @@ static void begin(Heap *heap, besom_reason reason) {
     bs_record_open(heap, OLDEST, reason);
     heap->cycle.reason = reason;
     heap->cycle.attempts = 0;
-    heap->budget.cycle_start_bytes = bs_old_bytes(heap);
     bs_marking_begin(heap, true);
+    heap->budget.cycle_start_bytes = bs_old_bytes(heap);
 }
 
 void bs_cycle_open(Heap *heap, besom_reason reason) {

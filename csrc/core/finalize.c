@@ -20,10 +20,10 @@ static bool append(Heap *heap, Vector *vector, Object *object) {
 
 bool bs_finalizer_add(Heap *heap, Object *object) {
     Finalizers *finalizers = &heap->finalizers;
-    lock(heap, &finalizers->lock);
+    spin_lock(heap, &finalizers->lock);
     bool added = append(heap, &finalizers->registered[generation_of(heap, object)], object);
     STORE(finalizers->registered_count, finalizers->registered_count + added);
-    unlock(heap, &finalizers->lock);
+    spin_unlock(&finalizers->lock);
     return added;
 }
 
@@ -46,14 +46,14 @@ void besom_finalizer_suppress(besom_object *object) {
 besom_object *besom_finalizer_next(besom_heap *heap) {
     Finalizers *finalizers = &heap->finalizers;
     Object *object = NULL;
-    lock(heap, &finalizers->lock);
+    spin_lock(heap, &finalizers->ready_lock);
     for (size_t which = 0; which < COUNT(finalizers->ready) && !object; which++) {
         ReadyQueue *queue = &finalizers->ready[which];
         if (queue->taken < length(&queue->objects))
             object = entries(&queue->objects)[queue->taken++];
     }
     STORE(finalizers->ready_count, finalizers->ready_count - (object != NULL));
-    unlock(heap, &finalizers->lock);
+    spin_unlock(&finalizers->ready_lock);
     return object;
 }
 
@@ -180,14 +180,16 @@ void besom_walk_finalizers(besom_heap *heap, bool (*visit)(besom_object **slot, 
 
 void bs_finalizers_shrink(Heap *heap) {
     Finalizers *finalizers = &heap->finalizers;
-    lock(heap, &finalizers->lock);
+    spin_lock(heap, &finalizers->lock);
     for (int generation = 0; generation < GENERATIONS; generation++)
         bs_vector_shrink(heap, &finalizers->registered[generation], 0);
+    spin_unlock(&finalizers->lock);
+    spin_lock(heap, &finalizers->ready_lock);
     for (size_t which = 0; which < COUNT(finalizers->ready); which++) {
         slide(&finalizers->ready[which]);
         bs_vector_shrink(heap, &finalizers->ready[which].objects, 0);
     }
-    unlock(heap, &finalizers->lock);
+    spin_unlock(&finalizers->ready_lock);
 }
 
 void bs_finalizers_destroy(Heap *heap) {

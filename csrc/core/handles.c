@@ -1,8 +1,8 @@
 /* The handle table: page-sized blocks of one type each, which never move and are never freed.
  *
  * A block has a bit per handle for each young generation, and is listed while any is set, so a
- * young collection visits young handles alone. A collection takes no lock here, since blocked
- * threads may free handles meanwhile: it skips null targets and writes by compare-and-swap. */
+ * young collection visits young handles alone. Blocked threads may free handles during a
+ * collection, so it holds the lock for each pass that writes to them, and skips null targets. */
 #include "trace.h"
 
 #define BLOCK_HANDLES 232
@@ -81,12 +81,15 @@ static HandleBlock *open_block(Heap *heap, besom_handle_type type) {
 }
 
 /* Notes that the handle now refers to the object. By a running thread, or in a pause. */
-static void note_age(Heap *heap, besom_handle *handle, const Object *object) {
+INLINE void note_age(Heap *heap, besom_handle *handle, const Object *object, bool in_pause) {
     int generation = generation_of(heap, object);
     HandleBlock *block = block_of(handle);
     if (generation == OLDEST || bit_test(block->young[generation], index_of(handle)))
         return;
-    bit_claim(block->young[generation], index_of(handle));
+    if (in_pause)
+        bit_set(block->young[generation], index_of(handle));
+    else
+        bit_claim(block->young[generation], index_of(handle));
     if (LOAD(block->listed[generation]) || SWAP(block->listed[generation], true))
         return;
     /* The list is read only in a pause, which this thread is not stopped for yet. */
@@ -98,7 +101,7 @@ static void note_store(Heap *heap, besom_handle *handle, const Object *object) {
     if (object && LOAD(heap->cycle.running)) /* pairs with prove_block */
         __atomic_fetch_and(&block_of(handle)->proven[index_of(handle) / WORD_BITS],
                            ~bit_mask(index_of(handle)), __ATOMIC_SEQ_CST);
-    note_age(heap, handle, object);
+    note_age(heap, handle, object, false);
 }
 
 besom_handle *besom_handle_new(besom_heap *heap, besom_handle_type type, besom_object *target,
@@ -128,9 +131,9 @@ besom_handle *besom_handle_new(besom_heap *heap, besom_handle_type type, besom_o
 void besom_handle_free(besom_heap *heap, besom_handle *handle) {
     Handles *handles = &heap->handles;
     HandleBlock *block = block_of(handle);
+    lock(heap, &handles->lock);
     STORE(handle->target, NULL);
     STORE(*extra_of(handle), NULL);
-    lock(heap, &handles->lock);
     bit_clear(block->used, index_of(handle));
     if (block->count-- == BLOCK_HANDLES) {
         block->next_open = handles->open[block->type];
@@ -166,21 +169,12 @@ void besom_handle_set_extra(besom_heap *heap, besom_handle *handle, void *extra)
         note_store(heap, handle, extra);
 }
 
-Object **bs_handle_secondary(besom_handle *handle) {
-    return (Object **)extra_of(handle);
-}
-
 bool bs_handle_is_listed(const besom_handle *handle, int generation) {
     const HandleBlock *block = block_of(handle);
     for (; generation >= 0; generation--)
         if (block->listed[generation] && bit_test(block->young[generation], index_of(handle)))
             return true;
     return false;
-}
-
-void bs_handle_replace(Object **slot, Object *before, Object *after) {
-    if (after != before)
-        REPLACE(*slot, &before, after);
 }
 
 /* Returns how many it visited. */
@@ -291,7 +285,7 @@ void bs_handles_forget_proofs(Heap *heap) {
 
 static void note_secondary(Heap *heap, besom_handle *handle, void *unused) {
     (void)unused;
-    note_age(heap, handle, besom_handle_extra(handle));
+    note_age(heap, handle, besom_handle_extra(handle), true);
 }
 
 void bs_handles_notice_secondaries(Heap *heap) {
@@ -303,8 +297,9 @@ void bs_handles_notice_secondaries(Heap *heap) {
 INLINE Object *settle_slot(Heap *heap, besom_handle *handle, Object **slot, Object *before,
                            Resolve *resolve) {
     Object *after = before && resolve ? resolve(heap, before) : NULL;
-    bs_handle_replace(slot, before, after);
-    note_age(heap, handle, after);
+    if (after != before)
+        STORE(*slot, after);
+    note_age(heap, handle, after, true);
     return after;
 }
 
@@ -313,7 +308,7 @@ INLINE void settle(Heap *heap, besom_handle *handle, void *argument) {
     Object *before = LOAD(handle->target);
     Object *after = settle_slot(heap, handle, &handle->target, before, resolve);
     if (block_of(handle)->type == BESOM_HANDLE_DEPENDENT) {
-        Object **secondary = bs_handle_secondary(handle);
+        Object **secondary = (Object **)extra_of(handle);
         settle_slot(heap, handle, secondary, LOAD(*secondary), after ? resolve : NULL);
     } else if (block_of(handle)->type == BESOM_HANDLE_WEAK_INTERIOR && after && after != before) {
         char **interior = LOAD(*extra_of(handle));
@@ -323,11 +318,10 @@ INLINE void settle(Heap *heap, besom_handle *handle, void *argument) {
 }
 
 void bs_handles_settle(Heap *heap, int generation, Resolve *resolve) {
-    if (generation == OLDEST) {
+    lock(heap, &heap->handles.lock);
+    if (generation == OLDEST)
         visit_all(heap, KNOWN_TYPES, true, settle, &resolve);
-        return;
-    }
-    for (; generation >= 0; generation--) {
+    for (; generation >= 0 && generation < OLDEST; generation--) {
         HandleBlock *block = heap->handles.young[generation], *next;
         for (heap->handles.young[generation] = NULL; block; block = next) {
             uint64_t mask[MASK_WORDS];
@@ -338,6 +332,7 @@ void bs_handles_settle(Heap *heap, int generation, Resolve *resolve) {
             count_visits(heap, visit_block(heap, block, mask, true, settle, &resolve));
         }
     }
+    unlock(heap, &heap->handles.lock);
 }
 
 void besom_walk_handles(besom_heap *heap, bool (*visit)(besom_handle *handle, void *argument),

@@ -5,8 +5,8 @@
  * thread. The other locks are leaves, taken by running threads for a moment, so a pause finds them
  * free and needs them only where its own workers compete:
  *   lock             segments, the large space, `nursery`, `pinned` and the claimed counters
- *   handles.lock     handle blocks; blocked threads take it too
- *   finalizers.lock  the finalization lists
+ *   handles.lock     handle blocks; blocked threads take it too, so a pause does when it writes
+ *   finalizers.lock  the registered objects, and ready_lock those whose finalizers are due
  *   frozen_lock      the frozen segments */
 #ifndef BESOM_HEAP_H
 #define BESOM_HEAP_H
@@ -31,6 +31,10 @@ typedef besom_heap Heap;
 typedef struct {
     uint32_t state;
 } Lock;
+
+typedef struct {
+    uint32_t state;
+} SpinLock;
 
 /* A growing array in the collector's own memory. Lengths are in bytes. */
 typedef struct {
@@ -234,10 +238,12 @@ typedef struct {
 } ReadyQueue;
 
 typedef struct {
-    Lock lock;
+    SpinLock lock;
     Vector registered[GENERATIONS];
+    uint64_t registered_count;
+    _Alignas(CACHE_LINE) SpinLock ready_lock;
     ReadyQueue ready[2]; /* ordinary, critical */
-    uint64_t registered_count, ready_count;
+    uint64_t ready_count;
 } Finalizers;
 
 /* Whether tracing a generation pays, learnt by sampling. */

@@ -25,6 +25,18 @@ INLINE void unlock(Heap *heap, Lock *which) {
         bs_wake(heap, &which->state);
 }
 
+/* For a lock taken once an object: it saves the second locked instruction, as nobody is woken. */
+void bs_spin_contended(Heap *heap, SpinLock *which);
+
+INLINE void spin_lock(Heap *heap, SpinLock *which) {
+    if (UNLIKELY(SWAP(which->state, LOCK_HELD) != LOCK_FREE)) /* pairs with spin_unlock */
+        bs_spin_contended(heap, which);
+}
+
+INLINE void spin_unlock(SpinLock *which) {
+    RELEASE(which->state, LOCK_FREE);
+}
+
 /* ---- tables.c: counted toward the limit, but refused only by the host ---- */
 
 /* Zeroed pages, or NULL. `bytes` is a multiple of the page size. */
@@ -59,6 +71,8 @@ bool bs_segments_commit(Heap *heap, size_t first, size_t end, bool collecting);
 bool bs_segments_prepare(Heap *heap, size_t bytes);
 /* Needs no lock. */
 void bs_segment_prefault(const Heap *heap, size_t index);
+/* Gives the pages back again if it was decommitted meanwhile. Takes `lock` itself. */
+void bs_segment_after_prefault(Heap *heap, size_t index);
 /* Puts an idle segment to use. */
 void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generation);
 /* Its live bytes must already be out of the heap's count. */

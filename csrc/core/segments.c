@@ -145,6 +145,14 @@ void bs_segment_prefault(const Heap *heap, size_t index) {
         host->prefault(host->self, heap->bitmaps[which].start + index * bitmap, bitmap);
 }
 
+void bs_segment_after_prefault(Heap *heap, size_t index) {
+    lock(heap, &heap->lock);
+    if (!bit_test(heap->in_use, index) && !bit_test(heap->idle, index) &&
+        commit_segment(heap, index))
+        decommit_segment(heap, index);
+    unlock(heap, &heap->lock);
+}
+
 static void clear_bitmap(Heap *heap, uint64_t *bitmap, const Segment *segment) {
     zero_bytes(bitmap + bit_of(segment_start(heap, segment)) / WORD_BITS,
                heap->segment_bytes / BITMAP_RATIO);

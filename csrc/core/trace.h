@@ -175,9 +175,7 @@ typedef Object *Resolve(Heap *heap, Object *object);
  * but for those that the running cycle has proven. */
 void bs_handles_each(Heap *heap, int generation, uint32_t types, HandleVisit *visit,
                      void *argument);
-Object **bs_handle_secondary(besom_handle *handle);
-/* Replaces a reference that a blocked thread may be clearing at the same time. */
-void bs_handle_replace(Object **slot, Object *before, Object *after);
+
 /* Passes every reference of those handles through resolve(), and ages them with their targets. */
 void bs_handles_settle(Heap *heap, int generation, Resolve *resolve);
 /* At the start of a pause: catches up with secondaries that the host stored by itself. */

@@ -3,8 +3,7 @@
 
 static void keep_target(Heap *heap, besom_handle *handle, void *unused) {
     (void)unused;
-    Object *target = LOAD(handle->target);
-    bs_handle_replace(&handle->target, target, heap->pause.tracer->keep(heap, target));
+    heap->pause.tracer->keep(heap, LOAD(handle->target)); /* settling updates the handle */
 }
 
 void bs_weak_keep_strong(Heap *heap) {
@@ -26,7 +25,9 @@ void bs_weak_resolve(Heap *heap) {
     int generation = heap->pause.generation;
     bs_dependents_trace(heap);
     bs_announce(heap, BESOM_EVENT_TRACED);
+    lock(heap, &heap->handles.lock);
     bs_handles_each(heap, generation, HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT), clear_if_dead, NULL);
+    unlock(heap, &heap->handles.lock);
     if (bs_finalizers_sift(heap)) {
         tracer->drain(heap);
         bs_dependents_trace(heap);
