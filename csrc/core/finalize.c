@@ -1,4 +1,7 @@
-/* Finalization: registered objects in a list per generation, and two queues of those that died. */
+/* Finalization: the registered objects, and two queues of those that died.
+ *
+ * The registered ones lie in one list, oldest generation first, so ageing them needs no memory. A
+ * new entry counts as gen0 until a collection has looked at it. */
 #include "trace.h"
 
 #define PREFETCH_AHEAD 16 /* entries */
@@ -21,7 +24,7 @@ static bool append(Heap *heap, Vector *vector, Object *object) {
 bool bs_finalizer_add(Heap *heap, Object *object) {
     Finalizers *finalizers = &heap->finalizers;
     spin_lock(heap, &finalizers->lock);
-    bool added = append(heap, &finalizers->registered[generation_of(heap, object)], object);
+    bool added = append(heap, &finalizers->registered, object);
     STORE(finalizers->registered_count, finalizers->registered_count + added);
     spin_unlock(&finalizers->lock);
     return added;
@@ -85,7 +88,7 @@ void bs_finalizers_keep_ready(Heap *heap, const Tracer *tracer, int generation) 
     }
 }
 
-typedef enum { DROPPED, QUEUED, STUCK } Fate;
+typedef enum { ALIVE, DROPPED, QUEUED, STUCK } Fate;
 
 static Fate dispose(Heap *heap, Object *object) {
     if (heap->host.finalize_eagerly && heap->host.finalize_eagerly(heap->host.self, object))
@@ -99,44 +102,47 @@ static Fate dispose(Heap *heap, Object *object) {
     return append(heap, &heap->finalizers.ready[critical].objects, object) ? QUEUED : STUCK;
 }
 
-/* Returns whether a dead object stays registered because its queue could not grow. */
-static bool sift_list(Heap *heap, Vector *list, size_t *queued) {
-    Object **objects = entries(list);
-    size_t count = length(list), kept = 0;
+/* Takes the unreached objects out of the list. Returns whether one stays in it because its queue
+ * could not grow. */
+static bool sift_registered(Heap *heap, size_t *queued) {
+    Finalizers *finalizers = &heap->finalizers;
+    Object **objects = entries(&finalizers->registered);
+    size_t count = length(&finalizers->registered);
+    size_t index = finalizers->first[heap->pause.generation], kept = index;
     bool stuck = false;
-    for (size_t index = 0; index < count; index++) {
-        if (index + PREFETCH_AHEAD < count)
-            __builtin_prefetch(header_of(objects[index + PREFETCH_AHEAD]));
-        Object *object = objects[index];
-        if (!heap->pause.tracer->survivor(heap, object)) {
-            Fate fate = dispose(heap, object);
+    heap->pause.record->finalizers_visited += count - index;
+    for (int generation = heap->pause.generation; generation >= 0; generation--) {
+        finalizers->first[generation] = kept;
+        for (size_t end = generation ? finalizers->first[generation - 1] : count; index < end;
+             index++) {
+            if (index + PREFETCH_AHEAD < count)
+                __builtin_prefetch(header_of(objects[index + PREFETCH_AHEAD]));
+            Object *object = objects[index];
+            Fate fate = heap->pause.tracer->survivor(heap, object) ? ALIVE : dispose(heap, object);
             *queued += fate == QUEUED;
             stuck |= fate == STUCK;
-            if (fate != STUCK)
-                continue;
+            if (fate == ALIVE || fate == STUCK)
+                objects[kept++] = object;
         }
-        objects[kept++] = object;
     }
-    list->used = kept * WORD;
-    heap->pause.record->finalizers_visited += count;
-    SUBTRACT(heap->finalizers.registered_count, count - kept);
+    finalizers->registered.used = kept * WORD;
+    STORE(finalizers->registered_count, kept);
     return stuck;
 }
 
 bool bs_finalizers_sift(Heap *heap) {
     Finalizers *finalizers = &heap->finalizers;
+    const Tracer *tracer = heap->pause.tracer;
     size_t before[] = {length(&finalizers->ready[0].objects),
                        length(&finalizers->ready[1].objects)};
     size_t queued = 0;
-    bool stuck = false;
-    for (int generation = heap->pause.generation; generation >= 0; generation--)
-        stuck |= sift_list(heap, &finalizers->registered[generation], &queued);
+    bool stuck = sift_registered(heap, &queued);
     ADD(finalizers->ready_count, queued);
     /* Only now, so that one dead object's revival hides no other. */
     for (size_t which = 0; which < COUNT(before); which++)
-        keep_from(heap, heap->pause.tracer, &finalizers->ready[which].objects, before[which]);
-    for (int generation = heap->pause.generation; stuck && generation >= 0; generation--)
-        keep_from(heap, heap->pause.tracer, &finalizers->registered[generation], 0);
+        keep_from(heap, tracer, &finalizers->ready[which].objects, before[which]);
+    if (stuck)
+        keep_from(heap, tracer, &finalizers->registered, finalizers->first[heap->pause.generation]);
     return queued || stuck;
 }
 
@@ -152,18 +158,26 @@ static void settle_queue(Heap *heap, ReadyQueue *queue) {
 
 void bs_finalizers_settle(Heap *heap, int generation, Resolve *resolve) {
     Finalizers *finalizers = &heap->finalizers;
-    for (; generation >= 0; generation--) {
-        Vector *list = &finalizers->registered[generation];
-        size_t kept = 0;
-        for (size_t index = 0; index < length(list); index++) {
-            Object *object = resolve(heap, entries(list)[index]);
-            int now = generation_of(heap, object);
-            /* An entry in too young a list is only visited too often. */
-            if (now <= generation || !append(heap, &finalizers->registered[now], object))
-                entries(list)[kept++] = object;
+    Object **objects = entries(&finalizers->registered);
+    /* Sorts as it goes: gen2 lies before `gen1`, and gen1 from there to `gen0`. */
+    size_t gen0 = finalizers->first[generation];
+    size_t gen1 = smaller(finalizers->first[BESOM_GEN1], gen0);
+    for (size_t index = gen0; index < length(&finalizers->registered); index++) {
+        Object *object = resolve(heap, objects[index]);
+        int now = generation_of(heap, object);
+        size_t place = index;
+        if (now > BESOM_GEN0) {
+            objects[place] = objects[gen0];
+            place = gen0++;
         }
-        list->used = kept * WORD;
+        if (now > BESOM_GEN1) {
+            objects[place] = objects[gen1];
+            place = gen1++;
+        }
+        objects[place] = object;
     }
+    finalizers->first[BESOM_GEN0] = gen0;
+    finalizers->first[BESOM_GEN1] = gen1;
     for (size_t which = 0; which < COUNT(finalizers->ready); which++)
         settle_queue(heap, &finalizers->ready[which]);
 }
@@ -181,8 +195,7 @@ void besom_walk_finalizers(besom_heap *heap, bool (*visit)(besom_object **slot, 
 void bs_finalizers_shrink(Heap *heap) {
     Finalizers *finalizers = &heap->finalizers;
     spin_lock(heap, &finalizers->lock);
-    for (int generation = 0; generation < GENERATIONS; generation++)
-        bs_vector_shrink(heap, &finalizers->registered[generation], 0);
+    bs_vector_shrink(heap, &finalizers->registered, 0);
     spin_unlock(&finalizers->lock);
     spin_lock(heap, &finalizers->ready_lock);
     for (size_t which = 0; which < COUNT(finalizers->ready); which++) {
@@ -193,8 +206,7 @@ void bs_finalizers_shrink(Heap *heap) {
 }
 
 void bs_finalizers_destroy(Heap *heap) {
-    for (int generation = 0; generation < GENERATIONS; generation++)
-        bs_vector_free(heap, &heap->finalizers.registered[generation]);
+    bs_vector_free(heap, &heap->finalizers.registered);
     for (size_t which = 0; which < COUNT(heap->finalizers.ready); which++)
         bs_vector_free(heap, &heap->finalizers.ready[which].objects);
 }

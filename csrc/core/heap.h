@@ -239,7 +239,8 @@ typedef struct {
 
 typedef struct {
     SpinLock lock;
-    Vector registered[GENERATIONS];
+    Vector registered;
+    size_t first[GENERATIONS]; /* the entry at which each generation starts */
     uint64_t registered_count;
     _Alignas(CACHE_LINE) SpinLock ready_lock;
     ReadyQueue ready[2]; /* ordinary, critical */

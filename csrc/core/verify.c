@@ -154,10 +154,12 @@ static void check_root(Object **slot, void *argument) {
         fail(check, "a dangling root", slot);
 }
 
-static bool check_registered(Check *check, int generation) {
-    const Vector *list = &check->heap->finalizers.registered[generation];
-    for (size_t at = 0; at < list->used; at += WORD) {
-        Object *object = *(Object **)(list->data + at);
+static bool check_registered(Check *check) {
+    const Finalizers *finalizers = &check->heap->finalizers;
+    for (size_t index = 0; index < finalizers->registered.used / WORD; index++) {
+        Object *object = ((Object **)finalizers->registered.data)[index];
+        int generation =
+            (index < finalizers->first[BESOM_GEN0]) + (index < finalizers->first[BESOM_GEN1]);
         CHECK(is_object(check, object), "a dangling finalizable object", object);
         CHECK(generation_of(check->heap, object) >= generation,
               "a finalizable object is listed as older than it is", object);
@@ -210,8 +212,7 @@ static bool check_heap(Check *check) {
     bs_roots_inspect(heap, check_root, check);
     besom_walk_handles(heap, check_handle, check);
     besom_walk_finalizers(heap, check_ready, check);
-    for (int generation = 0; generation < GENERATIONS; generation++)
-        check_registered(check, generation);
+    check_registered(check);
     return check_free_lists(check);
 }
 
