@@ -92,9 +92,10 @@ static void extend(Heap *heap, besom_context *context, size_t bytes) {
     piece = larger(piece, bytes);
     char *limit =
         context->next + smaller(piece, (size_t)(context->span_end - context->next) - SPAN_TAIL);
-    zero_bytes(context->limit + WORD, (size_t)(limit - context->limit));
     bs_chain_begin(heap, context->next);
     count_grant(heap, context, limit - context->limit);
+    /* Last, as a locked instruction would wait for these stores. */
+    zero_bytes(context->limit + WORD, (size_t)(limit - context->limit));
     context->limit = limit;
 }
 

@@ -20,8 +20,9 @@
 #define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
 #define GROWTH_PERCENT 50
-#define PEAK_HEADROOMS 4 /* at most, when the heap was bigger before */
-#define PEAK_DECAY 256   /* at each full collection */
+#define SWEPT_GROWTH_PERCENT 75 /* in mark-and-sweep mode, which has no nursery besides */
+#define PEAK_HEADROOMS 4        /* at most, when the heap was bigger before */
+#define PEAK_DECAY 256          /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
 #define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
@@ -182,7 +183,9 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
 
 static size_t growth_percent(const Heap *heap) {
     size_t conserve = heap->settings.conserve;
-    size_t percent = bs_is_pressed(heap) ? PRESSED_GROWTH_PERCENT : GROWTH_PERCENT;
+    size_t percent = is_generational(heap) ? GROWTH_PERCENT : SWEPT_GROWTH_PERCENT;
+    if (bs_is_pressed(heap))
+        percent = PRESSED_GROWTH_PERCENT;
     return conserve ? smaller(percent, PERCENT * (10 - conserve) / conserve) : percent;
 }
 

@@ -50,7 +50,7 @@ MUTANTS = [
     Mutant("an overlapping bulk copy runs forward", "core/barrier.c",
            "(uintptr_t)to - (uintptr_t)from >= count * WORD", "true"),
     Mutant("a card scan skips the object that starts before the card", "core/cards.c",
-           "across = object_across(place, range.start)", "across = NULL"),
+           "= object_across(place, range.start)", "= NULL"),
     Mutant("a gen1 collection skips remembered cards", "core/move.c",
            "bs_cards_move(heap, CARDS_REMEMBERED, CARDS_TAKEN);", ";"),
     Mutant("untraced promotion drops its cards", "core/young.c",
@@ -77,7 +77,7 @@ MUTANTS = [
            "reach_hidden(cursor->worker, object, type);", ""),
     # Handles and finalizers
     Mutant("a handle is not updated", "core/handles.c",
-           "bs_handle_replace(slot, before, after);", "if (!after) *slot = NULL;"),
+           "if (after != before)\n        STORE", "if (!after)\n        STORE"),
     Mutant("an exchanged handle is not noted as young", "core/handles.c",
            "&expected, target))", "&expected, target) && false)"),
     Mutant("a weak-interior pointer does not follow its target", "core/handles.c",
