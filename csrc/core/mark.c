@@ -189,6 +189,18 @@ static NOINLINE void scan_special(Worker *worker, Object *object) {
     scan_part(worker, object, (char *)object, (char *)object);
 }
 
+/* The last field's target is popped first, which walks a structure that was built bottom up in
+ * address order. For one built top down, whose targets follow their holder, the order is turned. */
+INLINE void take_nearer_first(Cursor *cursor, uintptr_t holder) {
+    uintptr_t *top = cursor->top;
+    if (top - cursor->worker->list.bottom > 1 && top[-2] - holder < NEAR_BYTES &&
+        top[-2] < top[-1]) {
+        uintptr_t nearer = top[-2];
+        top[-2] = top[-1];
+        top[-1] = nearer;
+    }
+}
+
 /* Returns whether the step was a long one. */
 INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     Heap *heap = cursor->heap;
@@ -210,6 +222,7 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
             return false;
         if (LIKELY(size < heap->small_limit) || !inside) {
             scan_object(object, type, size, WHOLE_OBJECT, mark_slot, cursor);
+            take_nearer_first(cursor, entry);
             return false;
         }
     }
