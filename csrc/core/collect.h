@@ -50,12 +50,10 @@ void bs_promote_whole(Heap *heap, int generation);
 
 /* ---- full.c ---- */
 
-/* An inner flag beside BESOM_COLLECT_*: every survivor goes to gen2. */
-#define COLLECT_TENURE 0x10000U
-/* Another: the pause goal applies. */
-#define COLLECT_BOUNDED 0x20000U
-/* And a third: sparse segments may go back to gen0. */
-#define COLLECT_DEMOTE 0x40000U
+/* Inner flags, beside BESOM_COLLECT_*. */
+#define COLLECT_TENURE 0x10000U  /* every survivor goes to gen2 */
+#define COLLECT_BOUNDED 0x20000U /* the pause goal applies */
+#define COLLECT_DEMOTE 0x40000U  /* sparse segments may go back to gen0 */
 #define INNER_FLAGS (COLLECT_TENURE | COLLECT_BOUNDED | COLLECT_DEMOTE)
 
 /* The whole heap in this pause. A running cycle is dropped. */

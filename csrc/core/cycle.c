@@ -4,6 +4,9 @@
  * is in the watch table, or its card is a revisit card, or the target is young and the slot has
  * the card that any such slot has. Objects are born and promoted unmarked.
  *
+ * A cycle opens by making the old roots gray. The marker then works in rounds, each of which takes
+ * in the pages written so far, gen1's references and the handles.
+ *
  * An attempt is a pause that empties all of these and marks on from the roots, through young
  * objects too. If nothing is left gray by its deadline, the cycle closes like a blocking
  * collection. Otherwise the young generations become gen2 where they are, marks and all, and the

@@ -62,8 +62,7 @@ INLINE void visit_slot(Object **slot, void *argument) {
     }
 }
 
-/* Queues the references of a survivor. The first field is popped first, as programs tend to
- * follow it first: its target then lies right behind its holder. */
+/* Queues the references of a survivor. */
 INLINE void scan_survivor(Cursor *cursor, Object *object, const besom_type *type, size_t size) {
     if (type->flags & BESOM_TYPE_HAS_REFERENCES)
         scan_object(object, type, size, WHOLE_OBJECT, visit_slot, cursor);

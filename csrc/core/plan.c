@@ -216,7 +216,7 @@ static void compact_gen2(Heap *heap, size_t dense) {
     }
 }
 
-/* The finalization lists and the host's weak tables cannot follow an object that grows younger. */
+/* The finalization queues and the host's weak tables cannot follow an object that grows younger. */
 static bool can_grow_younger(Object *object, void *unused) {
     (void)unused;
     return !(type_of(object)->flags & BESOM_TYPE_HAS_FINALIZER) && !*sync_word_of(object);

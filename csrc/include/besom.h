@@ -260,13 +260,15 @@ typedef struct besom_settings {
     uint64_t range_bytes;   /* address space: 64 GiB, or 4 x limit; halved until it is granted */
     uint64_t limit_bytes;   /* most committed memory, the collector's tables included: none */
     uint64_t segment_bytes; /* a power of two, 32 KiB to 2 MiB: by the limit, at most 1 MiB */
-    uint64_t large_bytes;   /* objects from this size up belong to the large space: 85,000 */
-    uint64_t nursery_bytes; /* a fixed budget between collections, in either mode: adaptive */
-    uint64_t cache_bytes;   /* a hint, used for the first budget only */
-    uint64_t pause_goal_ns; /* 5 ms */
-    uint64_t stress;        /* collect at every Nth allocation: never */
-    uint32_t workers;       /* threads in a collection, the caller included: 1; at most 256 */
-    uint32_t conserve;      /* 1 to 9, as GCConserveMemory: trade time for memory */
+    /* Objects from this size up belong to the large space: 85,000. One with references that fills
+     * over a quarter of a segment is born old, whatever this says. */
+    uint64_t large_bytes;
+    uint64_t nursery_bytes;     /* a fixed budget between collections, in either mode: adaptive */
+    uint64_t cache_bytes;       /* a hint, used for the first budget only */
+    uint64_t pause_goal_ns;     /* 5 ms */
+    uint64_t stress;            /* collect at every Nth allocation: never */
+    uint32_t workers;           /* threads in a collection, the caller included: 1; at most 256 */
+    uint32_t conserve;          /* 1 to 9, as GCConserveMemory: trade time for memory */
     uint32_t high_load_percent; /* memory load from which collection is keener: 90 */
     uint32_t collectible_flag;  /* type flags, where a runtime's differ from BESOM_TYPE_* */
     uint32_t critical_flag;
