@@ -32,8 +32,9 @@ static size_t segments_bytes(const Heap *heap, besom_space space) {
 }
 
 size_t bs_old_bytes(const Heap *heap) {
-    return segments_bytes(heap, BESOM_GEN2) - heap->reusable_bytes +
-           segments_bytes(heap, BESOM_PINNED) + heap->large.bytes[OLDEST];
+    return segments_bytes(heap, BESOM_GEN2) - heap->reusable[BESOM_GEN2] +
+           segments_bytes(heap, BESOM_PINNED) - heap->reusable[BESOM_PINNED] +
+           heap->large.bytes[OLDEST];
 }
 
 size_t bs_gen1_bytes(const Heap *heap) {
@@ -106,7 +107,8 @@ static bool may_skip(const Heap *heap) {
 /* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
 static YoungPlan plan_tenure(Heap *heap) {
     Sampler *samplers = heap->budget.samplers;
-    bool has_gaps = heap->reusable_bytes > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
+    bool has_gaps =
+        heap->reusable[BESOM_GEN2] > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
     bool whole = !has_gaps && skips(&samplers[BESOM_GEN0]);
     return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
 }
@@ -202,8 +204,8 @@ static void set_old_budgets(Heap *heap) {
         headroom = clamp(excess(budget->old_peak, budget->old_weight), headroom,
                          PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
-    size_t room =
-        excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable_bytes, budget->old_live);
+    size_t room = excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable[BESOM_GEN2],
+                         budget->old_live);
     headroom =
         larger(smaller(headroom, is_generational(heap) ? room / 2 : room), heap->segment_bytes);
     size_t lead = LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF

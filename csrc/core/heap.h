@@ -341,7 +341,7 @@ struct besom_heap {
     size_t bytes[BESOM_SPACES];
     Segment *young[OLDEST];
     Segment *partial[BESOM_SPACES];
-    size_t partial_count, reusable_bytes; /* the latter: gaps in partial[BESOM_GEN2] */
+    size_t partial_count, reusable[BESOM_SPACES]; /* the latter: bytes of gaps in `partial` */
     FreeLists nursery, pinned;
     size_t young_claimed, old_claimed; /* since the last collection of that kind */
     struct {

@@ -3,8 +3,11 @@
 
 /* A gen0 segment with pins stays in gen0 and is refilled, so that pins gather in few segments
  * instead of holding one each. It is promoted once they cost a young collection much. */
-#define STAYING_PINS 4096 /* in all, and as many slots of older objects that refer to them */
-#define HOLLOW_SHARE 4    /* a segment that pins hold at under a quarter full releases its gaps */
+#define LEAST_STAYING_PINS                                                                         \
+    4096                          /* in all, and as many slots of older objects that refer to them \
+                                   */
+#define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
+#define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
 
 Segment *bs_take_young(Heap *heap, int generation) {
     Segment *list = heap->young[generation];
@@ -36,13 +39,16 @@ static void follow(Heap *heap, Root *root) {
 }
 
 static void leave_pins_in_gen0(Heap *heap) {
+    size_t most = larger(LEAST_STAYING_PINS, heap->budget.nursery / NURSERY_BYTES_PER_PIN);
     size_t pins = 0, bytes = 0;
+    if (heap->budget.pin_cards > most)
+        return;
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next) {
         if (!segment->kept || segment->generation != BESOM_GEN0)
             continue;
         pins += segment->pins;
         bytes += segment->marked;
-        if (pins <= STAYING_PINS && bytes <= larger(heap->budget.nursery, 4 * heap->segment_bytes))
+        if (pins <= most && bytes <= larger(heap->budget.nursery, 4 * heap->segment_bytes))
             set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
     }
 }
@@ -60,7 +66,7 @@ void bs_move_reachable(Heap *heap, int generation) {
     if (generation > BESOM_GEN0)
         bs_cards_move(heap, CARDS_REMEMBERED, CARDS_TAKEN);
     bs_roots_each(heap, pin);
-    if (heap->pause.pins_stay && heap->budget.pin_cards <= STAYING_PINS)
+    if (heap->pause.pins_stay)
         leave_pins_in_gen0(heap);
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
         if (segment->kept)

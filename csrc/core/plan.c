@@ -23,7 +23,8 @@ static size_t moving_budget(const Heap *heap) {
 /* Candidates come from the gaps that no promotion has wanted since the last marking. */
 void bs_plan_candidates(Heap *heap) {
     size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
-    if (heap->reusable_bytes < larger(gen2_bytes / CANDIDATE_GAP_SHARE, 2 * heap->segment_bytes))
+    if (heap->reusable[BESOM_GEN2] <
+        larger(gen2_bytes / CANDIDATE_GAP_SHARE, 2 * heap->segment_bytes))
         return;
     size_t budget =
         larger(moving_budget(heap) >> heap->budget.moving_shift, heap->segment_bytes / 4);
@@ -171,7 +172,7 @@ static bool condemn_sparse(Heap *heap, size_t dense) {
                 continue;
             }
             /* Not every gap will fit an object. */
-            size_t gaps = heap->reusable_bytes - (heap->segment_bytes - (*link)->live);
+            size_t gaps = heap->reusable[BESOM_GEN2] - (heap->segment_bytes - (*link)->live);
             needed += (*link)->live;
             if (needed > room + gaps / 4 * 3)
                 return true;
@@ -261,7 +262,7 @@ static bool is_too_sparse(const Heap *heap) {
     size_t gen2_bytes = heap->segment_counts[BESOM_GEN2] * heap->segment_bytes;
     size_t tenths = heap->settings.conserve ? 10 - heap->settings.conserve : 7;
     return heap->pause.record->kind == BESOM_KIND_FULL &&
-           heap->reusable_bytes > larger(gen2_bytes / 10 * tenths, 8 * heap->segment_bytes) &&
+           heap->reusable[BESOM_GEN2] > larger(gen2_bytes / 10 * tenths, 8 * heap->segment_bytes) &&
            (heap->settings.conserve || LOAD(heap->settings.background) == BESOM_BACKGROUND_OFF);
 }
 

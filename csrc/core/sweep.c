@@ -118,7 +118,7 @@ void bs_sweep_later(Heap *heap, Segment *segment) {
     segment->next_partial = heap->partial[space];
     heap->partial[space] = segment;
     heap->partial_count++;
-    heap->reusable_bytes += space == BESOM_GEN2 ? gaps : 0;
+    heap->reusable[space] += gaps;
 }
 
 Segment *bs_sweep_unqueue(Heap *heap, Segment **link) {
@@ -127,8 +127,7 @@ Segment *bs_sweep_unqueue(Heap *heap, Segment **link) {
         return NULL;
     *link = segment->next_partial;
     heap->partial_count--;
-    if (bs_segment_space(segment) == BESOM_GEN2)
-        heap->reusable_bytes -= heap->segment_bytes - segment->live;
+    heap->reusable[bs_segment_space(segment)] -= heap->segment_bytes - segment->live;
     return segment;
 }
 

@@ -1,10 +1,12 @@
 """Limits, large objects and pins: memory is used well, and running out is a result."""
 
+import random
+
 import pytest
 
 from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, age, churn, counted, crowd,
                           drop, every_mode, fill, heap_committed, keep, segment_bytes)
-from pygc.api import FakeClock, HandleType, Kind, OutOfMemoryError, Reason, Space
+from pygc.api import FakeClock, HandleType, Kind, Mode, OutOfMemoryError, Reason, Space
 from pygc.binding import address_of
 
 LIMIT = 32 * MIB
@@ -195,3 +197,17 @@ def test_n11_gaps_around_old_pins_serve_allocation_before_memory_runs_out(make_h
     assert all(holder[index] is pin for index, pin in enumerate(pins))
     assert all(bytes(pin) == b"pin %d" % index for index, pin in enumerate(pins))
     heap.verify()
+
+
+@pytest.mark.parametrize("where", [{}, {"pinned": True}], ids=["ordinary", "pinned"])
+@every_mode
+def test_random_replacement_levels_off_although_no_segment_ever_empties(make_heap, mode, where):
+    heap = make_heap(mode=mode, verify=False, count_objects=False, background=True)
+    dice, length = random.Random(1), 4000
+    array = keep(heap, REFERENCES, 8000)
+    for turn in range(10 * len(array)):
+        array[turn if turn < len(array) else dice.randrange(len(array))] = heap.new(
+            BYTES, length, **where)
+    young = 0 if where or mode is Mode.MARK_SWEEP else 24 * MIB  # two budgets and their copies
+    peak = max(each.committed_bytes for each in heap.collections)
+    assert peak <= 2.5 * len(array) * length + young
