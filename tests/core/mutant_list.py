@@ -97,6 +97,8 @@ MUTANTS = [
            "if (barrier->watching)", "if (false)", CYCLES),
     Mutant("a bulk copy during background marking is lost", "core/barrier.c",
            "!heap->barrier.watching", "true", CYCLES),
+    Mutant("a handle stays proven after a store", "core/handles.c",
+           "object && LOAD(heap->cycle.running)", "false", CYCLES),
     Mutant("promotion hides cards from the marker", "core/young.c",
            "hand_cards_to_marker(heap, plan.generation);", "", CYCLES),
     Mutant("the closing pause ignores written pages", "core/cycle.c",

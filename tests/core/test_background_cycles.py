@@ -31,6 +31,11 @@ def hide_by_copy(heap, holder, prize):
     heap.copy(heap.new(REFERENCES, [prize]), 0, holder, 0, 1)
 
 
+def hide_by_copy_and_clean_the_cards(heap, holder, prize):
+    hide_by_copy(heap, holder, prize)
+    heap.collect(0)
+
+
 def hide_in_a_promoted_object(heap, holder, prize):
     holder[0] = heap.new(NODE, {"next": prize})
     heap.collect(0)
@@ -51,6 +56,7 @@ def hide_in(**where):
 HIDING = {
     "a store": lambda heap, holder, prize: holder.__setitem__(0, prize),
     "a bulk copy": hide_by_copy,
+    "a bulk copy before a young collection": hide_by_copy_and_clean_the_cards,
     "a root": lambda heap, holder, prize: heap.root(prize),
     "a handle": lambda heap, holder, prize: heap.handle(prize),
     "a secondary": lambda heap, holder, prize: heap.handle(holder, HandleType.DEPENDENT,
@@ -106,6 +112,21 @@ def test_a_store_just_before_the_closing_pause_is_seen(make_stepped):
     holder["next"] = weak.target
     finish_cycle(heap)
     assert weak.target is holder["next"] is not None
+
+
+@pytest.mark.parametrize("kind", [HandleType.STRONG, HandleType.WEAK_SHORT], ids=str)
+def test_a_handle_stored_to_after_the_marker_passed_it_is_looked_at_again(make_stepped, kind):
+    heap = make_stepped(pause_goal_ns=0)
+    handle = heap.handle(keep(heap, NODE), kind)
+    with heap.root(heap.new(NODE)) as root:
+        age(heap)
+        unmarked = root.target
+    heap.collect(background=True)
+    assert heap.step(MIB)
+    handle.target = unmarked
+    finish_cycle(heap)
+    assert handle.target is (unmarked if kind is HandleType.STRONG else None)
+    assert unmarked.alive == (kind is HandleType.STRONG)
 
 
 def test_a_cycle_frees_and_finalizes_what_was_dead_at_its_start(make_stepped):
