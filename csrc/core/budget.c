@@ -8,13 +8,13 @@
 #define AMPLE_NURSERY_BYTES (8 * MIB) /* allowed whatever the heap's size */
 #define NURSERY_SHARE 8               /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
-#define YOUNG_PAUSE_SHARE                                                                          \
-    50 /* of the time: the nursery is sized so that young pauses take this                         \
-        */
-
-#define MEMORY 4    /* collections over which measurements are smoothed */
+#define YOUNG_PAUSE_SHARE 50          /* of the time, aimed at for young pauses */
+#define MEMORY 4                      /* collections over which measurements are smoothed */
 #define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
 
+#define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
+#define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
+#define MOST_HALVINGS 8      /* of the nursery, while a cycle is outrun */
 #define MOST_SKIPS 24
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
@@ -92,7 +92,7 @@ static bool is_high(const Sampler *sampler) {
 
 /* The longer survival stays high, the more rarely it is checked. */
 static void sample(Budget *budget, int generation, uint64_t survived, uint64_t condemned) {
-    static const uint64_t high_percent[OLDEST] = {60, 80};
+    static const uint64_t high_percent[OLDEST] = {HIGH_GEN0_PERCENT, HIGH_GEN1_PERCENT};
     Sampler *sampler = &budget->samplers[generation];
     bool high = survived * PERCENT > condemned * high_percent[generation];
     sampler->skips_next =
@@ -131,8 +131,8 @@ static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
  * the pause was far too long. */
 static size_t within_goal(const Heap *heap, size_t budget, size_t wanted, uint64_t took_ns) {
     uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
-    if (!is_high(
-            &heap->budget.samplers[BESOM_GEN1])) /* shrinking would promote what now dies young */
+    /* Shrinking would promote what now dies young. */
+    if (!is_high(&heap->budget.samplers[BESOM_GEN1]))
         goal_ns += goal_ns / 2;
     size_t fitting = scaled(budget, goal_ns, took_ns);
     if (took_ns > goal_ns)
@@ -256,7 +256,7 @@ void bs_budget_renew(Heap *heap) {
     budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
     if (heap->cycle.running && bs_budget_outrun(heap, 0) && !heap->settings.nursery_bytes)
         STORE(budget->nursery,
-              larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), WORD),
+              larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), MOST_HALVINGS),
                      heap->segment_bytes));
     heap->old_claimed = 0;
 }

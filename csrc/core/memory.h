@@ -126,7 +126,7 @@ void bs_large_free_moved(Heap *heap, Large *originals);
 void bs_chain_begin(Heap *heap, const char *first);
 /* Gives every object that overlaps [from, to) of a small segment a start bit of its own. */
 void bs_chains_index(Heap *heap, Segment *segment, const char *from, const char *to);
-void bs_segment_index(Heap *heap, Segment *segment);
+
 /* The object that holds an address of the heap's range, or NULL. Writes nothing. */
 Object *bs_object_holding(const Heap *heap, const void *address);
 /* Visits the objects that start in a segment. False if visit() stopped it. Writes nothing. */

@@ -55,13 +55,6 @@ void bs_chains_index(Heap *heap, Segment *segment, const char *from, const char 
     }
 }
 
-void bs_segment_index(Heap *heap, Segment *segment) {
-    char *start = segment_start(heap, segment);
-    if (segment->chained)
-        bs_chains_index(heap, segment, start, start + heap->segment_bytes);
-    segment->chained = false;
-}
-
 /* An object's last word is the next one's header, so a pointer just past an array finds it. */
 static bool holds(const Object *object, const void *address) {
     return object && object->type && (uintptr_t)address - (uintptr_t)object < size_of(object);
