@@ -156,7 +156,9 @@ void bs_plan_after_marking(Heap *heap, bool bounded) {
         bs_cards_move(heap, CARDS_MOVING, CARDS_DIRTY);
     else
         bs_cards_clear(heap, CARDS_MOVING);
-    if (heap->pause.condemned) /* otherwise every card and list is at worst too young */
+    /* With nothing to move, every card and list is at worst too young. Only a pause with a goal
+     * leaves them so: the next young collection then pays for them. */
+    if (heap->pause.condemned || !bounded)
         update_references(heap, old_moves ? OLDEST : BESOM_GEN1);
     if (old_moves)
         learn_moving_cost(heap);

@@ -144,3 +144,12 @@ def test_a_nursery_that_all_survives_is_promoted_untraced_until_that_stops_payin
     assert Kind.PROMOTE in {each.kind for each in heap.collections}
     churn(heap, 30_000)
     assert Kind.PROMOTE not in {each.kind for each in heap.collections[-20:]}
+
+
+def test_a_full_collection_that_moves_nothing_leaves_no_cards_to_the_next_young_one(make_heap):
+    heap = make_heap(manual=True)
+    source, target = crowd(heap, 20_000), keep(heap, REFERENCES, 20_000)
+    age(heap)
+    heap.copy(source, 0, target, 0, len(source))
+    assert not heap.collect().moved
+    assert heap.collect(0).cards_visited == 0
