@@ -202,7 +202,10 @@ static void run(void *argument) {
         lock(heap, &heap->collector);
         while (count)
             bs_segment_after_prefault(heap, cold[--count]);
+        heap->cycle.working = true;
         bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);
+        heap->cycle.working = false;
+        more |= heap->cycle.cold_count != 0;
         unlock(heap, &heap->collector);
         if (!more)
             bs_wait(heap, &heap->cycle.signal, signal, IDLE_PERIOD_NS);
@@ -222,8 +225,9 @@ void bs_background_start(Heap *heap) {
 }
 
 void bs_background_wake(Heap *heap) {
-    if (!heap->cycle.thread)
+    if (!heap->cycle.thread || heap->cycle.working)
         return;
+    bs_keep_apart(heap, heap->cycle.thread);
     __atomic_fetch_add(&heap->cycle.signal, 1, __ATOMIC_SEQ_CST);
     bs_wake(heap, &heap->cycle.signal);
 }

@@ -103,6 +103,8 @@ void bs_gang_run(Heap *heap, Job *job, uint32_t workers) {
     gang->job = job;
     gang->wanted = workers;
     gang->busy = 1;
+    for (uint32_t index = 1; index < workers; index++)
+        bs_keep_apart(heap, gang->workers[index].thread);
     RELEASE(gang->present, JOB_OPEN); /* pairs with join_job */
     announce(heap);
     job(first);

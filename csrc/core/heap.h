@@ -289,6 +289,7 @@ typedef struct {
     Lock cold_lock;
     uint32_t cold[COLD_SEGMENTS], cold_count; /* idle segments for it to make resident */
     bool closing;
+    bool working;        /* it holds the collector lock */
     bool stepped_aside;  /* it sleeps on `waiters` */
     size_t kept_bytes;   /* committed memory that was in use too recently to be given back */
     size_t recent_bytes; /* the most in use in this period */

@@ -17,6 +17,11 @@ void bs_wake(Heap *heap, uint32_t *word) {
         heap->host.wake(heap->host.self, word);
 }
 
+void bs_keep_apart(Heap *heap, void *thread) {
+    if (heap->host.keep_apart)
+        heap->host.keep_apart(heap->host.self, thread);
+}
+
 void bs_lock_contended(Heap *heap, Lock *which) {
     for (int spin = 0; spin < SPINS_BEFORE_SLEEP; spin++) {
         uint32_t expected = LOCK_FREE;

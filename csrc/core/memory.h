@@ -11,6 +11,8 @@ void bs_lock_contended(Heap *heap, Lock *which);
 /* Sleeps while *word == expected, or spins once if the host cannot sleep. */
 void bs_wait(Heap *heap, uint32_t *word, uint32_t expected, uint64_t timeout_ns);
 void bs_wake(Heap *heap, uint32_t *word);
+/* Before waking one of the collector's threads. Under the collector lock. */
+void bs_keep_apart(Heap *heap, void *thread);
 
 enum { LOCK_FREE, LOCK_HELD, LOCK_AWAITED };
 

@@ -237,6 +237,9 @@ typedef struct besom_host {
     /* Makes committed pages resident, changing no byte, so that a growing heap takes its faults on
      * the background thread. Other threads may use the pages meanwhile, or even decommit them. */
     void (*prefault)(void *self, void *start, size_t bytes);
+    /* A thread of start_thread's is about to be woken to work beside the caller, and should not
+     * share its processor. Calls do not overlap. */
+    void (*keep_apart)(void *self, void *thread);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/

@@ -12,9 +12,9 @@ extern "C" {
 
 /* BESOM_CDEF_BEGIN: from here to the end marker is plain C that cffi can parse. */
 
-/* Sets size, reserve, release, commit, decommit, discard, start_thread, join_thread, wait, wake,
- * fence_threads, now_ns, memory_load and fatal, and leaves the other fields alone. None of these
- * reads `self`, and only start_thread and join_thread use malloc. */
+/* Sets size, reserve, release, commit, decommit, discard, prefault, start_thread, join_thread,
+ * keep_apart, wait, wake, fence_threads, now_ns, memory_load and fatal, and leaves the other fields
+ * alone. None of these reads `self`, and only start_thread and join_thread use malloc. */
 void besom_posix_host(besom_host *host);
 
 typedef struct besom_posix_machine {

@@ -27,7 +27,7 @@ void besom_os_fatal(void *self, const char *message) {
 void besom_posix_host(besom_host *host) {
     /* A caller built against an older header has set a smaller size, which still covers these. */
     if (!host->size)
-        host->size = offsetof(besom_host, fatal) + sizeof host->fatal;
+        host->size = offsetof(besom_host, keep_apart) + sizeof host->keep_apart;
     host->reserve = besom_os_reserve;
     host->release = besom_os_release;
     host->commit = besom_os_commit;
@@ -36,6 +36,7 @@ void besom_posix_host(besom_host *host) {
     host->discard = besom_os_decommit;
     host->start_thread = besom_os_start_thread;
     host->join_thread = besom_os_join_thread;
+    host->keep_apart = besom_os_keep_apart;
     host->wait = besom_os_wait;
     host->wake = besom_os_wake;
     host->fence_threads = besom_os_fence_threads;

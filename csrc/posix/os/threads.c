@@ -4,6 +4,7 @@
 #include <linux/futex.h>
 #include <linux/membarrier.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -13,11 +14,14 @@
 
 /* Room for a runtime's stack walker, and little enough that 64 workers fit under `ulimit -v`. */
 #define STACK_BYTES (2 * MIB)
+#define FEW_CPUS 8 /* with more, a woken thread finds an idle one by itself */
 
 typedef struct os_thread {
     pthread_t id;
     void (*run)(void *argument);
     void *argument;
+    int avoided_cpu; /* or -1 */
+    bool roams;      /* among many CPUs */
 } os_thread;
 
 static void *run_thread(void *argument) {
@@ -42,7 +46,7 @@ void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argum
     os_thread *thread = malloc(sizeof *thread);
     if (!thread)
         return NULL;
-    *thread = (os_thread){.run = run, .argument = argument};
+    *thread = (os_thread){.run = run, .argument = argument, .avoided_cpu = -1};
 
     /* The program's signals go to its own threads. Faults still reach its crash handler. */
     static const int faults[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
@@ -63,6 +67,25 @@ void besom_os_join_thread(void *self, void *thread) {
     (void)self;
     pthread_join(((os_thread *)thread)->id, NULL);
     free(thread);
+}
+
+/* Linux wakes a thread onto its waker's CPU when the others are busy for a moment, and the two then
+ * take turns of milliseconds beside an idle CPU. The main thread's mask stands for the process. */
+void besom_os_keep_apart(void *self, void *handle) {
+    (void)self;
+    os_thread *thread = handle;
+    int cpu = sched_getcpu();
+    if (thread->roams || cpu == thread->avoided_cpu || cpu < 0)
+        return;
+    thread->avoided_cpu = cpu;
+    cpu_set_t allowed;
+    thread->roams =
+        sched_getaffinity(getpid(), sizeof allowed, &allowed) || CPU_COUNT(&allowed) > FEW_CPUS;
+    if (thread->roams)
+        return;
+    if (CPU_COUNT(&allowed) > 1)
+        CPU_CLR(cpu, &allowed);
+    pthread_setaffinity_np(thread->id, sizeof allowed, &allowed);
 }
 
 void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns) {
