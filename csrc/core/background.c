@@ -63,6 +63,8 @@ static void shrink_lists(Heap *heap) {
 
 /* Each spell makes progress that the next one does not repeat, however often it must yield. */
 static void tidy(Heap *heap, bool yields) {
+    if (heap->cycle.releasing)
+        STORE(heap->budget.warm_floor, 0);
     while (has_spare_memory(heap)) {
         lock(heap, &heap->lock);
         bs_segment_release_one(heap);
@@ -102,40 +104,6 @@ void bs_tidy(Heap *heap, bool at_once) {
         bs_background_wake(heap);
     else
         tidy(heap, false);
-}
-
-void bs_background_warm(Heap *heap) {
-    Cycle *cycle = &heap->cycle;
-    if (!cycle->thread || !heap->host.prefault || heap->budget.growth < heap->segment_bytes)
-        return;
-    lock(heap, &heap->lock);
-    bs_segments_prepare(heap, bs_budget_warm_wanted(heap));
-    lock(heap, &cycle->cold_lock);
-    for (size_t index = 0; heap->fresh_count && cycle->cold_count < COLD_SEGMENTS &&
-                           (index = next_set(heap->fresh, index, heap->frontier)) < heap->frontier;
-         index++) {
-        if (!heap->segments[index].warm)
-            cycle->cold[cycle->cold_count++] = (uint32_t)index;
-        heap->segments[index].warm = true;
-    }
-    bool any = cycle->cold_count;
-    unlock(heap, &cycle->cold_lock);
-    unlock(heap, &heap->lock);
-    if (any)
-        bs_background_wake(heap);
-}
-
-/* Holds no other lock: one fault can take milliseconds. The lowest segment is needed first. */
-static uint32_t make_resident(Heap *heap, uint32_t *cold) {
-    Cycle *cycle = &heap->cycle;
-    lock(heap, &cycle->cold_lock);
-    uint32_t count = cycle->cold_count;
-    __builtin_memcpy(cold, cycle->cold, count * sizeof *cold);
-    cycle->cold_count = 0;
-    unlock(heap, &cycle->cold_lock);
-    for (uint32_t at = 0; at < count; at++)
-        bs_segment_prefault(heap, cold[at]);
-    return count;
 }
 
 typedef struct {
@@ -190,22 +158,32 @@ static void step_aside(Heap *heap) {
     STORE(heap->cycle.stepped_aside, false);
 }
 
+static void take_collector(Heap *heap) {
+    step_aside(heap);
+    lock(heap, &heap->collector);
+}
+
+static void warm(Heap *heap) {
+    while (!LOAD(heap->cycle.closing) && bs_warming_begin(heap)) {
+        unlock(heap, &heap->collector);
+        bs_warming_touch(heap);
+        take_collector(heap);
+        bs_warming_end(heap);
+    }
+}
+
 static void run(void *argument) {
     Heap *heap = argument;
     Idleness idleness = {.checked_ns = now_ns(heap)};
     for (;;) {
-        uint32_t signal = ACQUIRE(heap->cycle.signal); /* pairs with bs_background_wake */
+        uint32_t signal = ACQUIRE(heap->cycle.signal); /* pairs with bs_background_signal */
         if (LOAD(heap->cycle.closing))
             return;
-        uint32_t cold[COLD_SEGMENTS], count = make_resident(heap, cold);
-        step_aside(heap);
-        lock(heap, &heap->collector);
-        while (count)
-            bs_segment_after_prefault(heap, cold[--count]);
+        take_collector(heap);
+        warm(heap);
         heap->cycle.working = true;
         bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);
         heap->cycle.working = false;
-        more |= heap->cycle.cold_count != 0;
         unlock(heap, &heap->collector);
         if (!more)
             bs_wait(heap, &heap->cycle.signal, signal, IDLE_PERIOD_NS);
@@ -224,12 +202,25 @@ void bs_background_start(Heap *heap) {
     STORE(heap->settings.background, BESOM_BACKGROUND_OFF); /* slices alone would be slow */
 }
 
-void bs_background_wake(Heap *heap) {
-    if (!heap->cycle.thread || heap->cycle.working)
-        return;
-    bs_keep_apart(heap, heap->cycle.thread);
+void bs_background_signal(Heap *heap) {
     __atomic_fetch_add(&heap->cycle.signal, 1, __ATOMIC_SEQ_CST);
     bs_wake(heap, &heap->cycle.signal);
+}
+
+void bs_background_wake(Heap *heap) {
+    if (!heap->cycle.thread)
+        return;
+    if (!heap->cycle.working)
+        bs_keep_apart(heap, heap->cycle.thread);
+    bs_background_signal(heap);
+}
+
+void bs_background_warm(Heap *heap) {
+    lock(heap, &heap->lock);
+    bool cold = bs_segments_are_cold(heap);
+    unlock(heap, &heap->lock);
+    if (cold)
+        bs_background_wake(heap);
 }
 
 void bs_background_stop(Heap *heap) {

@@ -15,6 +15,9 @@
 #define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
 #define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
 #define MOST_HALVINGS 8      /* of the nursery, while a cycle is outrun */
+#define AIM_PERCENT 50
+#define LOOSE_AIM_PERCENT 150
+#define SURGE_PERCENT 90
 #define MOST_SKIPS 24
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
@@ -25,6 +28,7 @@
 #define PEAK_DECAY 256          /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
 #define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
+#define WARM_AHEAD_BYTES MIB
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
 
 static size_t segments_bytes(const Heap *heap, besom_space space) {
@@ -73,8 +77,8 @@ static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
 }
 
 void bs_budget_init(Heap *heap) {
-    size_t hinted = heap->settings.cache_bytes / 4;
-    set_young_budgets(heap, hinted ? smaller(hinted, FIRST_NURSERY_BYTES) : FIRST_NURSERY_BYTES, 0);
+    heap->budget.samplers[BESOM_GEN1].percent = PERCENT;
+    set_young_budgets(heap, LEAST_NURSERY_BYTES, 0);
     bs_budget_learn_full(heap);
     bs_budget_renew(heap);
 }
@@ -90,10 +94,15 @@ static bool is_high(const Sampler *sampler) {
     return sampler->skips_next;
 }
 
+static bool all_survives(const Budget *budget) {
+    return is_high(&budget->samplers[BESOM_GEN0]) && is_high(&budget->samplers[BESOM_GEN1]);
+}
+
 /* The longer survival stays high, the more rarely it is checked. */
 static void sample(Budget *budget, int generation, uint64_t survived, uint64_t condemned) {
     static const uint64_t high_percent[OLDEST] = {HIGH_GEN0_PERCENT, HIGH_GEN1_PERCENT};
     Sampler *sampler = &budget->samplers[generation];
+    sampler->percent = (uint32_t)smaller(survived * PERCENT / larger(condemned, 1), PERCENT);
     bool high = survived * PERCENT > condemned * high_percent[generation];
     sampler->skips_next =
         high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
@@ -132,8 +141,7 @@ static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
 static size_t within_goal(const Heap *heap, size_t budget, size_t wanted, uint64_t took_ns) {
     uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
     /* Shrinking would promote what now dies young. */
-    if (!is_high(&heap->budget.samplers[BESOM_GEN1]))
-        goal_ns += goal_ns / 2;
+    goal_ns = goal_ns * (is_high(&heap->budget.samplers[BESOM_GEN1]) ? AIM_PERCENT : LOOSE_AIM_PERCENT) / PERCENT;
     size_t fitting = scaled(budget, goal_ns, took_ns);
     if (took_ns > goal_ns)
         return smaller(larger(fitting, budget / 8 * 7), 2 * fitting);
@@ -151,7 +159,7 @@ static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t c
     }
     budget->young_cost += cost - budget->young_cost / MEMORY;
     budget->young_period += between + cost - budget->young_period / MEMORY;
-    if (is_high(&budget->samplers[BESOM_GEN0]) && is_high(&budget->samplers[BESOM_GEN1]))
+    if (all_survives(budget))
         return FIRST_NURSERY_BYTES; /* no bigger one would give objects time to die */
     return scaled(budget->nursery_wanted, budget->young_cost / KIB * YOUNG_PAUSE_SHARE,
                   budget->young_period / KIB);
@@ -165,20 +173,26 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
     budget->pin_cards = work->pin_cards;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
-    if (heap->host.prefault) /* a host without it has no costly faults */
-        STORE(budget->copy_reserve,
-              larger(smaller(record->moved_bytes, nursery + gen1), budget->copy_reserve / 8 * 7));
+    budget->moved_peak =
+        clamp(record->moved_bytes, budget->moved_peak - budget->moved_peak / 8, nursery + gen1);
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, gen1, SIZE_MAX, tracing_ns);
+        gen1 = within_goal(heap, gen1, all_survives(budget) ? FIRST_NURSERY_BYTES : SIZE_MAX, tracing_ns);
     }
     /* A collection that came early says little about a whole nursery. */
     if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
+        bool was_calm = budget->samplers[BESOM_GEN0].percent < SURGE_PERCENT;
         sample(budget, BESOM_GEN0, work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
                plan.claimed + (plan.tenure ? gen1_bytes : 0));
         size_t ideal = ideal_nursery(heap, record, plan.claimed);
         nursery = within_goal(heap, nursery, ((MEMORY - 1) * nursery + ideal) / MEMORY, tracing_ns);
+        if (was_calm && budget->samplers[BESOM_GEN0].percent >= SURGE_PERCENT) {
+            nursery = smaller(nursery, FIRST_NURSERY_BYTES);
+            gen1 = smaller(gen1, FIRST_NURSERY_BYTES);
+            budget->samplers[BESOM_GEN1].percent = PERCENT;
+            budget->samplers[BESOM_GEN1].skips_left |= bs_gen1_bytes(heap) > gen1 + nursery / 2;
+        }
     }
     set_young_budgets(heap, nursery, gen1);
 }
@@ -240,14 +254,33 @@ static void read_memory_load(Heap *heap, uint64_t now) {
     STORE(budget->memory_load, heap->host.memory_load(heap->host.self));
 }
 
+/* What the next young collection will copy, if survival stays as it is. */
+static size_t expected_survivors(const Heap *heap) {
+    const Budget *budget = &heap->budget;
+    size_t gen1 = bs_gen1_bytes(heap) + budget->nursery / 2 >= budget->gen1 ? heap->bytes[BESOM_GEN1] : 0;
+    return (budget->nursery * budget->samplers[BESOM_GEN0].percent +
+            gen1 * budget->samplers[BESOM_GEN1].percent) /
+           PERCENT;
+}
+
+static void set_reserves(Heap *heap) {
+    Budget *budget = &heap->budget;
+    if (!heap->host.prefault || !budget->moved_peak) /* a host without it has no costly faults */
+        return;
+    /* Each worker starts a segment for each generation. */
+    size_t survivors = larger(budget->moved_peak, expected_survivors(heap));
+    size_t reserve = survivors + smaller(survivors / heap->segment_bytes + 1, heap->gang.count) * heap->segment_bytes;
+    STORE(budget->copy_reserve, reserve);
+    bool worth = heap->cycle.thread && !heap->cycle.releasing && !bs_is_pressed(heap) &&
+                 spare_bytes(heap) > AMPLE_ROOM * (reserve + budget->nursery);
+    STORE(budget->warm_floor, worth ? reserve + WARM_AHEAD_BYTES : 0);
+}
+
 void bs_budget_renew(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->resumed_ns = now_ns(heap);
     if (heap->totals.collections[BESOM_GEN0])
         read_memory_load(heap, budget->resumed_ns);
-    size_t used = heap->committed_bytes - heap->idle_count * heap->segment_bytes;
-    budget->growth = larger(excess(used, budget->used_bytes), budget->growth / 2);
-    budget->used_bytes = used;
     set_old_budgets(heap);
     if (is_generational(heap))
         set_young_budgets(heap, budget->nursery_wanted, budget->gen1);
@@ -258,6 +291,7 @@ void bs_budget_renew(Heap *heap) {
         STORE(budget->nursery,
               larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), MOST_HALVINGS),
                      heap->segment_bytes));
+    set_reserves(heap);
     heap->old_claimed = 0;
 }
 
@@ -290,13 +324,4 @@ size_t bs_budget_idle_wanted(const Heap *heap) {
                        : 0;
     return young + (bs_is_pressed(heap) ? 0 : budget->old_goal - budget->old_live) +
            heap->segment_bytes;
-}
-
-size_t bs_budget_warm_wanted(const Heap *heap) {
-    const Budget *budget = &heap->budget;
-    size_t wanted =
-        budget->copy_reserve + excess(budget->nursery, segments_bytes(heap, BESOM_GEN0));
-    bool worth = is_generational(heap) && !heap->cycle.releasing && !bs_is_pressed(heap) &&
-                 spare_bytes(heap) > AMPLE_ROOM * wanted;
-    return worth ? wanted : 0;
 }

@@ -92,7 +92,8 @@ void bs_background_start(Heap *heap);
 /* After a pause: has the memory that a growing heap is about to touch made resident. */
 void bs_background_warm(Heap *heap);
 void bs_background_wake(Heap *heap);
-/* Without the collector lock. */
+/* These two without the collector lock. */
+void bs_background_signal(Heap *heap);
 void bs_background_stop(Heap *heap);
 /* At the start of a pause, when use is at its peak. */
 void bs_note_use(Heap *heap);
@@ -119,8 +120,6 @@ bool bs_budget_outrun(const Heap *heap, size_t pending);
 size_t bs_budget_overshoot(const Heap *heap);
 /* Idle memory that the budgets are about to use. */
 size_t bs_budget_idle_wanted(const Heap *heap);
-/* Of that, what is worth making resident ahead while the heap grows. Under `lock`. */
-size_t bs_budget_warm_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);
 
 /* ---- collect.c ---- */

@@ -15,8 +15,8 @@
 
 #define CONCURRENT_SHARE 4  /* of the workers mark beside the program */
 #define RIPE_EFFORT 50000   /* a round this short leaves the closing pause little to do */
-#define ATTEMPT_PERCENT 90  /* of the pause goal */
-#define ASSIST_PERCENT 40   /* a young collection comes before */
+#define ATTEMPT_PERCENT 60  /* of the pause goal */
+#define ASSIST_PERCENT 30   /* a young collection comes before */
 #define PATIENT_OVERSHOOT 3 /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */

@@ -26,7 +26,6 @@ typedef besom_heap Heap;
 #define REFILL_BYTES (16 * KIB) /* zeroed at a time: it stays in L1, and bounds a look-up */
 #define HANDLE_TYPES 11
 #define COUNTER_STRIPES 16
-#define COLD_SEGMENTS 64
 
 typedef struct {
     uint32_t state;
@@ -75,7 +74,6 @@ typedef struct Segment {
     bool chained;      /* its start bits may hold chain heads: see starts.c */
     bool stale_starts; /* that bitmap must be cleared before its next use */
     bool stale_marks;
-    bool warm;       /* zeroed, and queued to be made resident */
     bool zeroed;     /* free and untouched since it was committed */
     bool kept;       /* condemned, with survivors that stay */
     bool overflowed; /* holds marked objects that the mark stack had no room for */
@@ -250,6 +248,7 @@ typedef struct {
 /* Whether tracing a generation pays, learnt by sampling. */
 typedef struct {
     uint32_t skips_left, skips_next;
+    uint32_t percent; /* that survived */
 } Sampler;
 
 typedef struct {
@@ -261,13 +260,13 @@ typedef struct {
     size_t old_weight;            /* the part of that which earns headroom */
     size_t old_peak;              /* the highest recent weight with its headroom */
     size_t cycle_start_bytes, cycle_growth;
-    size_t copy_reserve; /* what the next young collection may copy */
+    size_t moved_peak;   /* by a recent young collection */
+    size_t copy_reserve; /* resident idle memory that the program leaves to the next one */
+    size_t warm_floor;   /* idle memory to keep resident beyond the nursery's; 0 for none at all */
     size_t hold;         /* allocation left without a collection; 0 when not holding */
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_cost, young_period; /* decaying sums */
-    size_t used_bytes,
-        growth; /* segments in use after the last pause; their recent rise per pause */
     uint64_t pin_cards;
     unsigned moving_shift; /* halvings of the bytes that a closing pause moves */
     uint32_t memory_load;
@@ -286,8 +285,6 @@ typedef struct {
     bool overflowed, foreign_overflowed; /* a mark stack could not grow */
     void *thread;
     uint32_t signal; /* the background thread sleeps on it */
-    Lock cold_lock;
-    uint32_t cold[COLD_SEGMENTS], cold_count; /* idle segments for it to make resident */
     bool closing;
     bool working;        /* it holds the collector lock */
     bool stepped_aside;  /* it sleeps on `waiters` */
@@ -335,7 +332,8 @@ struct besom_heap {
     _Alignas(CACHE_LINE) Lock lock;
     size_t frontier;         /* segments below it have side tables */
     uint64_t *in_use, *idle; /* by segment; idle: free and committed */
-    uint64_t *fresh;         /* idle, and not used since it was committed */
+    uint64_t *fresh;         /* idle, and neither used nor prefaulted since it was committed */
+    size_t warming;          /* 1 + the segment that is being prefaulted, or 0 */
     size_t idle_count, fresh_count, segment_counts[BESOM_SPACES];
     size_t committed_bytes, table_bytes;
 

@@ -71,10 +71,13 @@ Segment *bs_segment_new(Heap *heap, besom_space space, bool collecting);
 bool bs_segments_commit(Heap *heap, size_t first, size_t end, bool collecting);
 /* Commits segments until that many bytes are idle. */
 bool bs_segments_prepare(Heap *heap, size_t bytes);
-/* Needs no lock. */
-void bs_segment_prefault(const Heap *heap, size_t index);
-/* Gives the pages back again if it was decommitted meanwhile. Takes `lock` itself. */
-void bs_segment_after_prefault(Heap *heap, size_t index);
+/* Whether too little idle memory is resident for the time until the next pause, and for it. */
+bool bs_segments_are_cold(const Heap *heap);
+/* The background thread makes one segment resident, if that is so. It holds the collector lock for
+ * the first and last step, and no lock between: one fault can take milliseconds. */
+bool bs_warming_begin(Heap *heap);
+void bs_warming_touch(const Heap *heap);
+void bs_warming_end(Heap *heap);
 /* Puts an idle segment to use. */
 void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generation);
 /* Its live bytes must already be out of the heap's count. */

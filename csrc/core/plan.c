@@ -7,7 +7,7 @@
 #define DENSE_COMPACTED 15    /* sixteenths: compaction leaves such a segment alone */
 #define DENSE_DEMOTED 4       /* sixteenths */
 #define CANDIDATE_GAP_SHARE 4 /* of gen2: with fewer unused gaps, nothing is moved */
-#define MOVED_BYTES_PER_MS (512 * KIB) /* of the pause goal: about half of it goes to moving */
+#define MOVED_BYTES_PER_MS (384 * KIB) /* of the pause goal: about half of it goes to moving */
 #define MOST_MOVING_SHIFT 4
 #define COMPACTION_ROUNDS 8
 
@@ -121,9 +121,9 @@ static void learn_moving_cost(Heap *heap) {
     uint64_t took_ns = heap->pause.record->phase_ns[BESOM_PHASE_MOVE];
     uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
     unsigned *shift = &heap->budget.moving_shift;
-    if (took_ns > goal_ns / 2 && *shift < MOST_MOVING_SHIFT)
+    if (took_ns > goal_ns / 4 && *shift < MOST_MOVING_SHIFT)
         ++*shift;
-    else if (took_ns < goal_ns / 8 && *shift)
+    else if (took_ns < goal_ns / 12 && *shift)
         --*shift;
 }
 

@@ -57,7 +57,6 @@ static bool commit_segment(Heap *heap, size_t index) {
     if (bitmap)
         segment->stale_starts = segment->stale_marks = false;
     segment->zeroed = true;
-    segment->warm = false;
     bit_set(heap->idle, index);
     bit_set(heap->fresh, index);
     heap->fresh_count++;
@@ -67,9 +66,13 @@ static bool commit_segment(Heap *heap, size_t index) {
     return true;
 }
 
-static void end_idleness(Heap *heap, size_t index) {
+static void end_freshness(Heap *heap, size_t index) {
     heap->fresh_count -= bit_test(heap->fresh, index);
     bit_clear(heap->fresh, index);
+}
+
+static void end_idleness(Heap *heap, size_t index) {
+    end_freshness(heap, index);
     bit_clear(heap->idle, index);
     SUBTRACT(heap->idle_count, 1);
 }
@@ -137,22 +140,6 @@ bool bs_segments_prepare(Heap *heap, size_t bytes) {
     return true;
 }
 
-void bs_segment_prefault(const Heap *heap, size_t index) {
-    const besom_host *host = &heap->host;
-    size_t bitmap = heap->segment_bytes / BITMAP_RATIO;
-    host->prefault(host->self, segment_start(heap, &heap->segments[index]), heap->segment_bytes);
-    for (size_t which = 0; bitmap >= BESOM_PAGE_BYTES && which < COUNT(heap->bitmaps); which++)
-        host->prefault(host->self, heap->bitmaps[which].start + index * bitmap, bitmap);
-}
-
-void bs_segment_after_prefault(Heap *heap, size_t index) {
-    lock(heap, &heap->lock);
-    if (!bit_test(heap->in_use, index) && !bit_test(heap->idle, index) &&
-        commit_segment(heap, index))
-        decommit_segment(heap, index);
-    unlock(heap, &heap->lock);
-}
-
 static void clear_bitmap(Heap *heap, uint64_t *bitmap, const Segment *segment) {
     zero_bytes(bitmap + bit_of(segment_start(heap, segment)) / WORD_BITS,
                heap->segment_bytes / BITMAP_RATIO);
@@ -197,34 +184,82 @@ void bs_segment_open(Heap *heap, Segment *segment, SegmentKind kind, int generat
     heap->segment_counts[bs_segment_space(segment)]++;
 }
 
-/* The lowest segment that is idle and used, idle and fresh, or not committed. */
-typedef enum { USED, FRESH, UNCOMMITTED } Warmth;
+/* Resident: idle, and touched before. Fresh: idle, and not. */
+typedef enum { RESIDENT, FRESH, UNCOMMITTED } Warmth;
 
-static size_t lowest(const Heap *heap, Warmth warmth) {
-    for (size_t at = 0; at * WORD_BITS < heap->frontier; at++) {
+/* The lowest such segment from `from` on, or else the frontier. */
+static size_t lowest(const Heap *heap, Warmth warmth, size_t from) {
+    for (; from < heap->frontier; from = round_up(from + 1, WORD_BITS)) {
+        size_t at = from / WORD_BITS;
         uint64_t idle = heap->idle[at], fresh = heap->fresh[at];
         uint64_t word = warmth == UNCOMMITTED ? ~(idle | heap->in_use[at])
                         : warmth == FRESH     ? fresh
                                               : idle & ~fresh;
-        if (word)
-            return smaller(at * WORD_BITS + lowest_bit(word), heap->frontier);
+        if ((word >>= from % WORD_BITS))
+            return smaller(from + lowest_bit(word), heap->frontier);
     }
     return heap->frontier;
 }
 
-/* The first touch of a page can cost more than copying into it. So the program takes the faults,
- * a few at a time, and leaves the next collection enough used segments for its survivors. */
-static size_t choose(Heap *heap, bool collecting) {
-    size_t used = heap->idle_count - heap->fresh_count;
-    if (used * heap->segment_bytes > (collecting ? 0 : LOAD(heap->budget.copy_reserve)))
-        return lowest(heap, USED);
-    if (heap->fresh_count)
-        return lowest(heap, FRESH);
-    size_t index = lowest(heap, UNCOMMITTED);
-    if (affordable(heap, collecting) && bs_tables_cover(heap, index + 1) &&
-        commit_segment(heap, index))
+/* A fresh segment from `from` on, committed now if need be, or NO_BIT. */
+static size_t choose_fresh(Heap *heap, size_t from, bool collecting) {
+    size_t index = lowest(heap, FRESH, from);
+    if (index < heap->frontier)
         return index;
-    return used ? lowest(heap, USED) : NO_BIT;
+    index = lowest(heap, UNCOMMITTED, from);
+    bool granted = affordable(heap, collecting) &&
+                   (index + 1) * heap->segment_bytes <= heap->barrier.bytes &&
+                   bs_tables_cover(heap, index + 1) && commit_segment(heap, index);
+    return granted ? index : NO_BIT;
+}
+
+static size_t resident_bytes(const Heap *heap) {
+    return (heap->idle_count - heap->fresh_count) * heap->segment_bytes;
+}
+
+/* The first touch of a page can cost more than copying into it. So the program takes the faults,
+ * a few at a time, and leaves the next collection enough resident segments for its survivors. */
+static size_t choose(Heap *heap, bool collecting) {
+    if (resident_bytes(heap) > (collecting ? 0 : LOAD(heap->budget.copy_reserve)))
+        return lowest(heap, RESIDENT, 0);
+    /* Two threads that fault on one huge page each clear one. */
+    size_t past_warming = round_up(heap->warming, BUNDLE_BYTES / heap->segment_bytes);
+    size_t index = choose_fresh(heap, past_warming, collecting);
+    if (index == NO_BIT && past_warming)
+        index = choose_fresh(heap, 0, collecting);
+    return index == NO_BIT && resident_bytes(heap) ? lowest(heap, RESIDENT, 0) : index;
+}
+
+bool bs_segments_are_cold(const Heap *heap) {
+    size_t floor = LOAD(heap->budget.warm_floor);
+    return floor &&
+           resident_bytes(heap) < floor + excess(LOAD(heap->budget.nursery), heap->young_claimed);
+}
+
+bool bs_warming_begin(Heap *heap) {
+    lock(heap, &heap->lock);
+    heap->warming = bs_segments_are_cold(heap) ? choose_fresh(heap, 0, false) + 1 : 0;
+    unlock(heap, &heap->lock);
+    return heap->warming;
+}
+
+void bs_warming_touch(const Heap *heap) {
+    const besom_host *host = &heap->host;
+    size_t index = heap->warming - 1, bitmap = heap->segment_bytes / BITMAP_RATIO;
+    host->prefault(host->self, segment_start(heap, &heap->segments[index]), heap->segment_bytes);
+    for (size_t which = 0; bitmap >= BESOM_PAGE_BYTES && which < COUNT(heap->bitmaps); which++)
+        host->prefault(host->self, heap->bitmaps[which].start + index * bitmap, bitmap);
+}
+
+void bs_warming_end(Heap *heap) {
+    lock(heap, &heap->lock);
+    size_t index = heap->warming - 1;
+    heap->warming = 0;
+    end_freshness(heap, index);
+    if (!bit_test(heap->in_use, index) && !bit_test(heap->idle, index) &&
+        commit_segment(heap, index)) /* it was decommitted meanwhile, and has pages again */
+        decommit_segment(heap, index);
+    unlock(heap, &heap->lock);
 }
 
 Segment *bs_segment_new(Heap *heap, besom_space space, bool collecting) {
