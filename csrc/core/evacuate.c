@@ -49,6 +49,7 @@ INLINE void visit_slot(Object **slot, void *argument) {
         return;
     uint8_t plan = cursor_plan(cursor, object);
     if (plan >= PLAN_MOVE_TO_GEN1) {
+        prefetch_to_write(header_of(object));
         if (UNLIKELY(!cursor_push(cursor, (uintptr_t)slot))) {
             card_set(&cursor->heap->cards[CARDS_DIRTY], slot); /* drain_all scans it again */
             STORE(cursor->heap->pause.overflowed, true);
@@ -107,7 +108,7 @@ static void retire(Worker *worker, int generation) {
     if (used) {
         segment_of(heap, to->start)->live += (uint32_t)used; /* the segment is this worker's */
         worker->work.copied_bytes[generation] += used;
-        ADD(heap->bytes[generation], used);
+        to->unsettled += used;
     }
     bs_blocks_add(&to->blocks, (Span){to->next, to->limit});
     to->start = to->next = to->limit = NULL;
@@ -357,7 +358,11 @@ void bs_evacuate_foreign(Heap *heap) {
 
 void bs_evacuate_finish(Heap *heap) {
     for (uint32_t index = 0; index < heap->gang.count; index++) {
-        retire(&heap->gang.workers[index], BESOM_GEN1);
-        retire(&heap->gang.workers[index], BESOM_GEN2);
+        Worker *worker = &heap->gang.workers[index];
+        for (int generation = BESOM_GEN1; generation <= OLDEST; generation++) {
+            retire(worker, generation);
+            ADD(heap->bytes[generation], worker->to[generation - BESOM_GEN1].unsettled);
+            worker->to[generation - BESOM_GEN1].unsettled = 0;
+        }
     }
 }

@@ -148,6 +148,7 @@ typedef struct {
 /* Where a worker puts the survivors of one generation. */
 typedef struct {
     char *next, *limit, *start;
+    size_t unsettled; /* bytes copied that the heap's count lacks */
     FreeLists blocks;
 } Destination;
 

@@ -6,12 +6,12 @@
 
 #define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
 #define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
+#define STREAM_BYTES KIB         /* fetched ahead both ways, for structures in address order */
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
 #define EDGE_DEPTH 16
-#define FAR_BYTES                                                                                  \
-    (256 * KIB) /* from its holder: a target's mark is then likely out of the cache                \
-                 */
+/* From its holder: a target's mark is then likely out of the cache. */
+#define FAR_BYTES (256 * KIB)
 
 /* Distant targets whose marks are being fetched. */
 struct Edges {
@@ -140,8 +140,10 @@ INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
         edges->out++;
         object = oldest;
     }
-    if (claim(cursor, object))
+    if (claim(cursor, object)) {
+        __builtin_prefetch(object);
         push(cursor, (uintptr_t)object);
+    }
 }
 
 INLINE void mark_slot(Object **slot, void *cursor) {
@@ -266,6 +268,8 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         } else {
             break;
         }
+        __builtin_prefetch((char *)entry + STREAM_BYTES);
+        __builtin_prefetch((char *)entry - STREAM_BYTES);
         if (UNLIKELY(scan_entry(&cursor, entry) || ++steps % POLL_INTERVAL == 0))
             goes_on = cursor_poll(&cursor);
     }

@@ -9,6 +9,7 @@
 #define SWEEPS_PER_SPAN 2   /* then a new segment is tried, so that one request stays short */
 #define BLOCKS_TRIED 4      /* in the class that may or may not fit */
 #define SPLIT_REMAINDER 256 /* bytes: a smaller rest goes with the span */
+#define PREFETCHED_BYTES 512
 
 /* The smallest gap worth a block. A context pays a locked refill for each. */
 static size_t smallest_gap(const Heap *heap, besom_space space) {
@@ -44,12 +45,21 @@ static FreeBlock **find_block(FreeLists *lists, size_t least, size_t tries) {
     return bigger ? &lists->heads[class + 1 + lowest_bit(bigger)] : NULL;
 }
 
+/* A locked instruction waits for earlier stores, so an evacuating worker feels each miss. */
+static void prefetch_block(const FreeBlock *block) {
+    const char *start = (const char *)block - BESOM_HEADER_BYTES;
+    for (size_t at = 0; at < smaller(block->bytes + CACHE_LINE, PREFETCHED_BYTES); at += CACHE_LINE)
+        prefetch_to_write(start + at);
+    prefetch_to_write(block->next);
+}
+
 static Span take_block(FreeLists *lists, FreeBlock **link, size_t most) {
     FreeBlock *block = *link;
     Span span = {(char *)block, (char *)block + block->bytes};
     unsigned class = class_of(block->bytes);
     *link = block->next;
-    __builtin_prefetch(block->next, 1);
+    if (block->next)
+        prefetch_block(block->next);
     if (!lists->heads[class])
         lists->filled &= ~(1U << class);
     if (block->bytes >= most + SPLIT_REMAINDER) {
