@@ -6,6 +6,7 @@
 #define IDLE_SHARE 512 /* of the heap: allocating less in a period counts as idle */
 #define IDLE_WORTH_BYTES (32 * MIB)
 #define LONGEST_IDLE_PERIODS 256 /* between collections of a program that stays idle */
+#define MOST_RESPITE_NS (2 * MILLISECOND_NS)
 #define STEP_ASIDE_NS MILLISECOND_NS
 
 static bool must_yield(const Heap *heap, bool yields) {
@@ -137,9 +138,17 @@ static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
     return true;
 }
 
-/* Returns whether there is more to do at once. */
-static bool work_once(Heap *heap, Idleness *idleness) {
+/* Two pauses in quick succession would feel like one. */
+static uint64_t respite_ns(const Heap *heap) {
+    uint64_t wanted = smaller(LOAD(heap->settings.pause_goal_ns) / 2, MOST_RESPITE_NS);
+    return heap->host.now_ns ? excess(heap->budget.resumed_ns + wanted, now_ns(heap)) : 0;
+}
+
+/* Returns how long to sleep. */
+static uint64_t work_once(Heap *heap, Idleness *idleness) {
     Cycle *cycle = &heap->cycle;
+    if (cycle->running && cycle->ripe && respite_ns(heap))
+        return respite_ns(heap);
     if (cycle->running && cycle->ripe)
         bs_cycle_pause(heap, cycle->reason);
     else if (cycle->running)
@@ -148,7 +157,7 @@ static bool work_once(Heap *heap, Idleness *idleness) {
         tidy(heap, true);
     else if (is_idle_collection_due(heap, idleness))
         bs_collect_idle(heap);
-    return cycle->running || needs_tidying(heap);
+    return cycle->running || needs_tidying(heap) ? 0 : IDLE_PERIOD_NS;
 }
 
 static void step_aside(Heap *heap) {
@@ -182,11 +191,11 @@ static void run(void *argument) {
         take_collector(heap);
         warm(heap);
         heap->cycle.working = true;
-        bool more = !LOAD(heap->cycle.closing) && work_once(heap, &idleness);
+        uint64_t sleep_ns = LOAD(heap->cycle.closing) ? 0 : work_once(heap, &idleness);
         heap->cycle.working = false;
         unlock(heap, &heap->collector);
-        if (!more)
-            bs_wait(heap, &heap->cycle.signal, signal, IDLE_PERIOD_NS);
+        if (sleep_ns)
+            bs_wait(heap, &heap->cycle.signal, signal, sleep_ns);
     }
 }
 

@@ -5,6 +5,7 @@
 #define PERCENT 100
 #define FIRST_NURSERY_BYTES (4 * MIB)
 #define LEAST_NURSERY_BYTES (2 * MIB)
+#define LEAST_GEN1_BYTES MIB
 #define AMPLE_NURSERY_BYTES (8 * MIB) /* allowed whatever the heap's size */
 #define NURSERY_SHARE 8               /* of the old bytes: allowed too */
 #define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
@@ -70,15 +71,12 @@ static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
         nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
                         larger(spare_bytes(heap) / 2, heap->segment_bytes));
     STORE(heap->budget.nursery, nursery);
-    /* Each worker leaves a partly filled segment. */
-    size_t least =
-        larger(smaller(nursery, FIRST_NURSERY_BYTES), (heap->gang.count + 1) * heap->segment_bytes);
-    STORE(heap->budget.gen1, clamp(gen1, least, larger(most, least)));
+    STORE(heap->budget.gen1, clamp(gen1, LEAST_GEN1_BYTES, most));
 }
 
 void bs_budget_init(Heap *heap) {
     heap->budget.samplers[BESOM_GEN1].percent = PERCENT;
-    set_young_budgets(heap, LEAST_NURSERY_BYTES, 0);
+    set_young_budgets(heap, LEAST_NURSERY_BYTES, FIRST_NURSERY_BYTES);
     bs_budget_learn_full(heap);
     bs_budget_renew(heap);
 }
@@ -122,12 +120,19 @@ static YoungPlan plan_tenure(Heap *heap) {
     return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
 }
 
+/* With `more` bytes promoted. Each worker's partly filled segment counts for what is in it. */
+static bool is_gen1_due(const Heap *heap, size_t more) {
+    size_t bytes = larger(excess(bs_gen1_bytes(heap), heap->gang.count * heap->segment_bytes),
+                          heap->bytes[BESOM_GEN1]);
+    return bytes && bytes + more >= heap->budget.gen1;
+}
+
 YoungPlan bs_budget_plan_young(Heap *heap) {
     Budget *budget = &heap->budget;
     if (may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
         return plan_tenure(heap);
     bool traced = !(may_skip(heap) && skips(&budget->samplers[BESOM_GEN0]));
-    if (bs_gen1_bytes(heap) + (traced ? 0 : budget->nursery / 2) >= budget->gen1)
+    if (is_gen1_due(heap, traced ? 0 : budget->nursery / 2))
         return (YoungPlan){.generation = BESOM_GEN1, .traced = true};
     return (YoungPlan){.generation = BESOM_GEN0, .traced = traced};
 }
@@ -257,7 +262,7 @@ static void read_memory_load(Heap *heap, uint64_t now) {
 /* What the next young collection will copy, if survival stays as it is. */
 static size_t expected_survivors(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t gen1 = bs_gen1_bytes(heap) + budget->nursery / 2 >= budget->gen1 ? heap->bytes[BESOM_GEN1] : 0;
+    size_t gen1 = is_gen1_due(heap, budget->nursery / 2) ? heap->bytes[BESOM_GEN1] : 0;
     return (budget->nursery * budget->samplers[BESOM_GEN0].percent +
             gen1 * budget->samplers[BESOM_GEN1].percent) /
            PERCENT;

@@ -9,6 +9,8 @@
 #define CHUNK_BYTES (2 * MIB) /* one huge page */
 /* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
 #define SMALL_PAGE_CHUNKS 2
+#define LEAST_AHEAD 32 /* chunks */
+#define MOST_AHEAD 512
 #define MAX_RESERVATION_BYTES ((size_t)1 << 47)
 
 /* Lives in pages of its own: the collector reserves while stopped threads hold malloc's locks. */
@@ -111,6 +113,16 @@ static bool open_chunks(reservation *record, size_t first, size_t end) {
     return true;
 }
 
+/* Opening waits for every fault in progress, and a huge page's can take milliseconds. So a growing
+ * heap opens as much again as it has. */
+static size_t end_ahead(const reservation *record, size_t end) {
+    size_t ahead = end < SMALL_PAGE_CHUNKS ? 0 : end < LEAST_AHEAD ? LEAST_AHEAD : end;
+    size_t last = end + (ahead < MOST_AHEAD ? ahead : MOST_AHEAD);
+    while (end < last && end * CHUNK_BYTES < record->bytes && !record->open[end])
+        end++;
+    return end;
+}
+
 bool besom_os_commit(void *self, void *start, size_t bytes) {
     (void)self;
     bool done = true;
@@ -124,7 +136,8 @@ bool besom_os_commit(void *self, void *start, size_t bytes) {
             first++;
         while (first < end && record->open[end - 1])
             end--;
-        done = first == end || open_chunks(record, first, end);
+        done = first == end || open_chunks(record, first, end_ahead(record, end)) ||
+               open_chunks(record, first, end);
     }
     pthread_mutex_unlock(&lock);
     return done;
