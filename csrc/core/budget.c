@@ -178,8 +178,8 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
     budget->pin_cards = work->pin_cards;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
-    budget->moved_peak =
-        clamp(record->moved_bytes, budget->moved_peak - budget->moved_peak / 8, nursery + gen1);
+    budget->need_peak = clamp(larger(heap->pause.segments_taken, 1) * heap->segment_bytes,
+                              budget->need_peak / 8 * 7, nursery + gen1);
     uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
@@ -259,22 +259,19 @@ static void read_memory_load(Heap *heap, uint64_t now) {
     STORE(budget->memory_load, heap->host.memory_load(heap->host.self));
 }
 
-/* What the next young collection will copy, if survival stays as it is. */
-static size_t expected_survivors(const Heap *heap) {
+/* The idle memory that the next young collection will copy into, if survival stays as it is. */
+static size_t expected_need(const Heap *heap) {
     const Budget *budget = &heap->budget;
     size_t gen1 = is_gen1_due(heap, budget->nursery / 2) ? heap->bytes[BESOM_GEN1] : 0;
-    return (budget->nursery * budget->samplers[BESOM_GEN0].percent +
-            gen1 * budget->samplers[BESOM_GEN1].percent) /
-           PERCENT;
+    return budget->nursery / PERCENT * budget->samplers[BESOM_GEN0].percent +
+           excess(gen1 / PERCENT * budget->samplers[BESOM_GEN1].percent, heap->reusable[BESOM_GEN2]);
 }
 
 static void set_reserves(Heap *heap) {
     Budget *budget = &heap->budget;
-    if (!heap->host.prefault || !budget->moved_peak) /* a host without it has no costly faults */
+    if (!heap->host.prefault || !budget->need_peak) /* a host without it has no costly faults */
         return;
-    /* Each worker starts a segment for each generation. */
-    size_t survivors = larger(budget->moved_peak, expected_survivors(heap));
-    size_t reserve = survivors + smaller(survivors / heap->segment_bytes + 1, heap->gang.count) * heap->segment_bytes;
+    size_t reserve = larger(budget->need_peak, expected_need(heap));
     STORE(budget->copy_reserve, reserve);
     bool worth = heap->cycle.thread && !heap->cycle.releasing && !bs_is_pressed(heap) &&
                  spare_bytes(heap) > AMPLE_ROOM * (reserve + budget->nursery);

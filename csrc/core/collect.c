@@ -15,7 +15,7 @@ static bool has_cycles(const Heap *heap) {
 
 static bool fits_one_pause(const Heap *heap) {
     uint64_t entries = LOAD(heap->handles.count) + heap->finalizers.registered_count;
-    return (heap->bytes[BESOM_GEN2] + heap->bytes[BESOM_GEN1] + heap->budget.moved_peak +
+    return (heap->bytes[BESOM_GEN2] + heap->bytes[BESOM_GEN1] + heap->budget.copy_reserve +
             entries * ENTRY_BYTES) /
                ONE_PAUSE_BYTES_PER_MS <
            LOAD(heap->settings.pause_goal_ns) / MILLISECOND_NS;

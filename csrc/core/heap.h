@@ -261,7 +261,7 @@ typedef struct {
     size_t old_weight;            /* the part of that which earns headroom */
     size_t old_peak;              /* the highest recent weight with its headroom */
     size_t cycle_start_bytes, cycle_growth;
-    size_t moved_peak;   /* by a recent young collection */
+    size_t need_peak;    /* idle memory that a recent young collection copied into */
     size_t copy_reserve; /* resident idle memory that the program leaves to the next one */
     size_t warm_floor;   /* idle memory to keep resident beyond the nursery's; 0 for none at all */
     size_t hold;         /* allocation left without a collection; 0 when not holding */
@@ -314,6 +314,7 @@ typedef struct {
     bool exhausted;   /* no segment was to be had, so this evacuation asks no more */
     bool updating;    /* the evacuation follows a full marking, so all that it meets is live */
     bool pins_stay;   /* a few pinned objects may stay in gen0 */
+    size_t segments_taken; /* by this evacuation */
     uint64_t objects_before;
     uint64_t foreign_freed_bytes;
 } Pause;

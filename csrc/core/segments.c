@@ -232,8 +232,8 @@ static size_t choose(Heap *heap, bool collecting) {
 
 bool bs_segments_are_cold(const Heap *heap) {
     size_t floor = LOAD(heap->budget.warm_floor);
-    return floor &&
-           resident_bytes(heap) < floor + excess(LOAD(heap->budget.nursery), heap->young_claimed);
+    size_t unclaimed = excess(LOAD(heap->budget.nursery), heap->young_claimed);
+    return floor && resident_bytes(heap) < floor + excess(unclaimed, heap->reusable[BESOM_GEN0]);
 }
 
 bool bs_warming_begin(Heap *heap) {

@@ -163,8 +163,10 @@ static bool add_segment(Heap *heap, FreeLists *lists, besom_space space, bool fr
         segment = bs_sweep_unqueue(heap, &heap->partial[space]);
     else if (!collecting || !heap->pause.exhausted)
         segment = bs_segment_new(heap, space, collecting);
-    if (collecting && fresh && !segment)
-        heap->pause.exhausted = true;
+    if (collecting && fresh) {
+        heap->pause.exhausted = !segment;
+        heap->pause.segments_taken += segment != NULL;
+    }
     if (collecting)
         unlock(heap, &heap->lock);
     if (!segment)
