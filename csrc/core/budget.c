@@ -3,7 +3,7 @@
 #include "collect.h"
 
 #define PERCENT 100
-#define FIRST_NURSERY_BYTES (4 * MIB)
+#define SURGE_BYTES (4 * MIB) /* for each young generation, while nearly all survives */
 #define LEAST_NURSERY_BYTES (2 * MIB)
 #define LEAST_GEN1_BYTES MIB
 #define AMPLE_NURSERY_BYTES (8 * MIB) /* allowed whatever the heap's size */
@@ -18,13 +18,15 @@
 #define MOST_HALVINGS 8      /* of the nursery, while a cycle is outrun */
 #define AIM_PERCENT 50
 #define LOOSE_AIM_PERCENT 150
-#define SURGE_PERCENT 90
+#define WEAK_AIM_PERCENT 25
+#define SURGE_PERCENT 94
 #define MOST_SKIPS 24
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
 #define GROWTH_PERCENT 50
 #define SWEPT_GROWTH_PERCENT 75 /* in mark-and-sweep mode, which has no nursery besides */
+#define LEAST_FINALIZABLE_GROWTH 32768
 #define PEAK_HEADROOMS 4        /* at most, when the heap was bigger before */
 #define PEAK_DECAY 256          /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
@@ -76,7 +78,7 @@ static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
 
 void bs_budget_init(Heap *heap) {
     heap->budget.samplers[BESOM_GEN1].percent = PERCENT;
-    set_young_budgets(heap, LEAST_NURSERY_BYTES, FIRST_NURSERY_BYTES);
+    set_young_budgets(heap, LEAST_NURSERY_BYTES, SURGE_BYTES);
     bs_budget_learn_full(heap);
     bs_budget_renew(heap);
 }
@@ -92,8 +94,12 @@ static bool is_high(const Sampler *sampler) {
     return sampler->skips_next;
 }
 
+static bool surges(const Budget *budget) {
+    return budget->samplers[BESOM_GEN0].percent >= SURGE_PERCENT;
+}
+
 static bool all_survives(const Budget *budget) {
-    return is_high(&budget->samplers[BESOM_GEN0]) && is_high(&budget->samplers[BESOM_GEN1]);
+    return surges(budget) && is_high(&budget->samplers[BESOM_GEN1]);
 }
 
 /* The longer survival stays high, the more rarely it is checked. */
@@ -141,14 +147,24 @@ static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
     return bytes / KIB * smaller(numerator, UINT32_MAX) / larger(denominator, 1) * KIB;
 }
 
-/* Holds a budget to the pause goal. One slow pause may be bad luck, so it shrinks by steps, unless
- * the pause was far too long. */
-static size_t within_goal(const Heap *heap, size_t budget, size_t wanted, uint64_t took_ns) {
-    uint64_t goal_ns = LOAD(heap->settings.pause_goal_ns);
-    /* Shrinking would promote what now dies young. */
-    goal_ns = goal_ns * (is_high(&heap->budget.samplers[BESOM_GEN1]) ? AIM_PERCENT : LOOSE_AIM_PERCENT) / PERCENT;
-    size_t fitting = scaled(budget, goal_ns, took_ns);
-    if (took_ns > goal_ns)
+static uint64_t share_of_goal(const Heap *heap, uint64_t percent) {
+    return LOAD(heap->settings.pause_goal_ns) * percent / PERCENT;
+}
+
+/* The time that tracing should take. It leaves room for bad luck, unless shrinking the generation
+ * to it would promote what now dies young. */
+static uint64_t aim_ns(const Heap *heap, int generation) {
+    const Budget *budget = &heap->budget;
+    if (budget->samplers[BESOM_GEN1].percent <= HIGH_GEN1_PERCENT)
+        return share_of_goal(heap, LOOSE_AIM_PERCENT);
+    return share_of_goal(heap, generation == BESOM_GEN1 || surges(budget) ? AIM_PERCENT : PERCENT);
+}
+
+/* Holds a budget to an aim. One slow pause may be bad luck, so it shrinks by steps, unless the
+ * pause was far too long. */
+static size_t within(size_t budget, size_t wanted, uint64_t aim, uint64_t took_ns) {
+    size_t fitting = scaled(budget, aim, took_ns);
+    if (took_ns > aim)
         return smaller(larger(fitting, budget / 8 * 7), 2 * fitting);
     return smaller(wanted, smaller(budget + budget / 2, (budget + fitting) / 2));
 }
@@ -165,41 +181,63 @@ static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t c
     budget->young_cost += cost - budget->young_cost / MEMORY;
     budget->young_period += between + cost - budget->young_period / MEMORY;
     if (all_survives(budget))
-        return FIRST_NURSERY_BYTES; /* no bigger one would give objects time to die */
+        return SURGE_BYTES; /* no bigger one would give objects time to die */
     return scaled(budget->nursery_wanted, budget->young_cost / KIB * YOUNG_PAUSE_SHARE,
                   budget->young_period / KIB);
+}
+
+static uint64_t tracing_ns(const besom_collection *record) {
+    return record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
+}
+
+static size_t within_goal(const Heap *heap, int generation, size_t budget, size_t wanted,
+                          const besom_collection *record) {
+    /* Dead handles and finalizable objects cost as much in all under a smaller budget. */
+    return smaller(within(budget, wanted, aim_ns(heap, generation), tracing_ns(record)),
+                   within(budget, wanted, share_of_goal(heap, WEAK_AIM_PERCENT),
+                          record->phase_ns[BESOM_PHASE_WEAK]));
+}
+
+/* Any collection long enough to time tells how much of gen1 the next one can afford to copy. */
+static size_t affordable_gen1(const Heap *heap, const besom_collection *record) {
+    uint64_t aim = aim_ns(heap, BESOM_GEN1);
+    if (tracing_ns(record) < aim / 4)
+        return SIZE_MAX;
+    return scaled(scaled(record->moved_bytes, aim, tracing_ns(record)), PERCENT,
+                  heap->budget.samplers[BESOM_GEN1].percent);
 }
 
 void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
                            const Work *work) {
     Budget *budget = &heap->budget;
+    Sampler *samplers = budget->samplers;
     size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
     size_t gen1_bytes = record->bytes_before[BESOM_GEN1];
+    bool surged = surges(budget);
     budget->pin_cards = work->pin_cards;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
     budget->need_peak = clamp(larger(heap->pause.segments_taken, 1) * heap->segment_bytes,
                               budget->need_peak / 8 * 7, nursery + gen1);
-    uint64_t tracing_ns = record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, gen1, all_survives(budget) ? FIRST_NURSERY_BYTES : SIZE_MAX, tracing_ns);
+        gen1 = within_goal(heap, BESOM_GEN1, gen1, all_survives(budget) ? SURGE_BYTES : SIZE_MAX, record);
     }
     /* A collection that came early says little about a whole nursery. */
     if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
-        bool was_calm = budget->samplers[BESOM_GEN0].percent < SURGE_PERCENT;
         sample(budget, BESOM_GEN0, work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
                plan.claimed + (plan.tenure ? gen1_bytes : 0));
-        size_t ideal = ideal_nursery(heap, record, plan.claimed);
-        nursery = within_goal(heap, nursery, ((MEMORY - 1) * nursery + ideal) / MEMORY, tracing_ns);
-        if (was_calm && budget->samplers[BESOM_GEN0].percent >= SURGE_PERCENT) {
-            nursery = smaller(nursery, FIRST_NURSERY_BYTES);
-            gen1 = smaller(gen1, FIRST_NURSERY_BYTES);
-            budget->samplers[BESOM_GEN1].percent = PERCENT;
-            budget->samplers[BESOM_GEN1].skips_left |= bs_gen1_bytes(heap) > gen1 + nursery / 2;
-        }
+        size_t wanted = ((MEMORY - 1) * nursery + ideal_nursery(heap, record, plan.claimed)) / MEMORY;
+        nursery = within_goal(heap, BESOM_GEN0, nursery, wanted, record);
     }
-    set_young_budgets(heap, nursery, gen1);
+    /* The program has begun to build something big, and the next pause would copy all of it. */
+    if (surges(budget) && !surged) {
+        nursery = smaller(nursery, SURGE_BYTES);
+        gen1 = smaller(gen1, SURGE_BYTES);
+        samplers[BESOM_GEN1].percent = PERCENT;
+        samplers[BESOM_GEN1].skips_left |= bs_gen1_bytes(heap) > gen1 + nursery / 2;
+    }
+    set_young_budgets(heap, nursery, smaller(gen1, affordable_gen1(heap, record)));
 }
 
 static size_t growth_percent(const Heap *heap) {
@@ -241,6 +279,9 @@ static void set_old_budgets(Heap *heap) {
 void bs_budget_learn_full(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->old_live = bs_old_bytes(heap);
+    /* The closing pause must read each one that died. */
+    size_t finalizable = heap->finalizers.registered_count;
+    budget->finalizable_trigger = finalizable + larger(finalizable / 4, LEAST_FINALIZABLE_GROWTH);
     /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
      * much as it saw promoted has died since. */
     budget->old_weight =
@@ -300,7 +341,8 @@ void bs_budget_renew(Heap *heap) {
 bool bs_budget_full_due(Heap *heap, size_t pending) {
     if (LOAD(heap->budget.avoid_full) && !bs_is_pressed(heap))
         return false;
-    return bs_old_bytes(heap) + pending >= heap->budget.old_trigger;
+    return bs_old_bytes(heap) + pending >= heap->budget.old_trigger ||
+           heap->finalizers.first[BESOM_GEN1] >= heap->budget.finalizable_trigger;
 }
 
 /* A cycle that started late still gets some room before the program has to help it. */

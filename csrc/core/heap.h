@@ -256,6 +256,7 @@ typedef struct {
     size_t nursery, gen1;
     size_t nursery_wanted;        /* before rounding to segments */
     size_t old_trigger, old_goal; /* start a full collection; have it finished */
+    size_t finalizable_trigger; /* or start it at this many finalizable objects in gen2 */
     size_t old_allowance;         /* old allocation until the next look at those */
     size_t old_live;              /* after the last full collection */
     size_t old_weight;            /* the part of that which earns headroom */

@@ -8,7 +8,7 @@
 
 #define CHUNK_BYTES (2 * MIB) /* one huge page */
 /* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
-#define SMALL_PAGE_CHUNKS 2
+#define SMALL_PAGE_CHUNKS 3
 #define LEAST_AHEAD 32 /* chunks */
 #define MOST_AHEAD 512
 #define MAX_RESERVATION_BYTES ((size_t)1 << 47)
