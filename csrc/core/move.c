@@ -5,6 +5,7 @@
  * instead of holding one each. It is promoted once they cost a young collection much. */
 #define LEAST_STAYING_PINS 4096 /* and as many slots of older objects that refer to them */
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
+#define DENSE_PINS 6 /* sixteenths: such a segment wastes little in an older generation */
 #define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
 
 Segment *bs_take_young(Heap *heap, int generation) {
@@ -42,7 +43,8 @@ static void leave_pins_in_gen0(Heap *heap) {
     if (heap->budget.pin_cards > most)
         return;
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next) {
-        if (!segment->kept || segment->generation != BESOM_GEN0)
+        if (!segment->kept || segment->generation != BESOM_GEN0 ||
+            segment->marked > heap->segment_bytes / 16 * DENSE_PINS)
             continue;
         pins += segment->pins;
         bytes += segment->marked;

@@ -3,6 +3,7 @@
 #include "trace.h"
 
 #define SHARED_SCAN_NS (300 * MICROSECOND_NS) /* a root scan that long is worth dividing */
+#define PREFETCH_AHEAD 16
 
 struct besom_visitor {
     Worker *worker;
@@ -128,8 +129,12 @@ void bs_roots_inspect(Heap *heap, SlotVisit *visit, void *argument) {
 void bs_roots_each(Heap *heap, void (*visit)(Heap *heap, Root *root)) {
     for (uint32_t index = 0; index < heap->gang.count; index++) {
         const Vector *roots = &heap->gang.workers[index].roots;
-        for (size_t at = 0; at < roots->used; at += sizeof(Root))
-            visit(heap, (Root *)(roots->data + at));
+        Root *end = (Root *)(roots->data + roots->used);
+        for (Root *root = (Root *)roots->data; root < end; root++) {
+            if (end - root > PREFETCH_AHEAD)
+                __builtin_prefetch(header_of(root[PREFETCH_AHEAD].object));
+            visit(heap, root);
+        }
     }
 }
 
