@@ -7,7 +7,7 @@
 
 #define BLOCK_HANDLES 232
 #define MASK_WORDS ((BLOCK_HANDLES + WORD_BITS - 1) / WORD_BITS)
-#define MOST_BLOCKS_AT_ONCE 256
+#define MOST_BLOCKS_AT_ONCE 4096
 
 struct HandleBlock {
     HandleBlock *next, *next_open, *next_young[OLDEST];
@@ -51,7 +51,7 @@ static bool add_spare_blocks(Heap *heap, bool for_host) {
     Handles *handles = &heap->handles;
     size_t bytes =
         for_host ? BESOM_DEPENDENT_CHUNK_BYTES
-                 : clamp(handles->count / BLOCK_HANDLES, 1, MOST_BLOCKS_AT_ONCE) * BESOM_PAGE_BYTES;
+                 : clamp(handles->count / BLOCK_HANDLES / 2, 1, MOST_BLOCKS_AT_ONCE) * BESOM_PAGE_BYTES;
     if (!bs_vector_grow(heap, &handles->chunks, sizeof(Span)))
         return false;
     char *start = bs_pages_aligned(heap, bytes, for_host ? bytes : BESOM_PAGE_BYTES);

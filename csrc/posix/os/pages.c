@@ -104,7 +104,8 @@ static bool open_chunks(reservation *record, size_t first, size_t end) {
     size_t run = first;
     while (run > 0 && first - run < SMALL_PAGE_CHUNKS && record->open[run - 1])
         run--;
-    size_t huge = run + SMALL_PAGE_CHUNKS;
+    bool whole = !first && end * CHUNK_BYTES >= record->bytes; /* then it is no small heap */
+    size_t huge = whole ? 0 : run + SMALL_PAGE_CHUNKS;
     if (huge < end)
         madvise(record->start + huge * CHUNK_BYTES, bytes_between(record, huge, end),
                 MADV_HUGEPAGE);
