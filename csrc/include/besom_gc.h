@@ -100,6 +100,7 @@ void besom_gc_call(void (*run)(besom_heap *heap, besom_context *context, void *a
 typedef struct besom_gc_thread {
     besom_context context;
     besom_barrier barrier; /* a copy, which saves the fast path a load */
+    size_t segment_bytes;
     bool busy;             /* set by the thread: the stop signal is put off */
     bool clear;            /* unset by a collector that waits for the thread, and if unattached */
 } besom_gc_thread;
@@ -134,11 +135,19 @@ static inline void *besom_gc_new(const besom_gc_type *type) {
     return __builtin_expect(object != NULL, 1) ? object : besom_gc_alloc(type, 0, 0);
 }
 
+static __attribute__((noinline, unused)) void besom_gc_written(void *slot, void *value) {
+    besom_written(&besom_gc_self.barrier, slot, (besom_object *)value);
+}
+
 /* Stores an object or NULL in the reference field or element at `slot`. Generational mode needs
  * this for every such store; in mark-and-sweep mode a plain assignment does as well. */
 static inline void besom_gc_write(void *slot, void *value) {
     besom_gc_defer_stop();
-    besom_write(&besom_gc_self.barrier, (besom_object **)slot, (besom_object *)value);
+    __atomic_store_n((besom_object **)slot, (besom_object *)value, __ATOMIC_RELEASE);
+    /* The segment that the thread allocates in needs no barrier. */
+    uintptr_t apart = (uintptr_t)slot ^ (uintptr_t)besom_gc_self.context.next;
+    if (__builtin_expect(apart >= besom_gc_self.segment_bytes, 0))
+        besom_gc_written(slot, value);
     besom_gc_allow_stop();
     __asm__ volatile("" ::: "memory"); /* the field's declared type is not besom_object * */
 }

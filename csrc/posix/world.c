@@ -171,6 +171,7 @@ besom_status besom_gc_attach(void) {
     besom_world_lock();
     besom_gc_self =
         (besom_gc_thread){.barrier = *besom_heap_barrier(besom_process_heap), .clear = true};
+    besom_gc_self.segment_bytes = (size_t)1 << besom_gc_self.barrier.segment_shift;
     self->id = pthread_self();
     self->blocked = 0;
     self->thread = &besom_gc_self;
