@@ -15,6 +15,7 @@
 
 #define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
 #define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
+#define LOW_GEN1_PERCENT 3
 #define MOST_HALVINGS 8      /* of the nursery, while a cycle is outrun */
 #define AIM_PERCENT 50
 #define LOOSE_AIM_PERCENT 150
@@ -59,8 +60,12 @@ bool bs_is_pressed(const Heap *heap) {
 }
 
 static size_t most_nursery(const Heap *heap) {
-    size_t by_heap = clamp(heap->budget.old_weight / NURSERY_SHARE, AMPLE_NURSERY_BYTES,
-                           MOST_NURSERY_BYTES * heap->gang.count);
+    const Budget *budget = &heap->budget;
+    /* Memory that the old spaces needed not long ago raises no peak. */
+    size_t vacated = excess(budget->old_peak, bs_old_bytes(heap));
+    size_t ample = larger(smaller((AMPLE_NURSERY_BYTES + vacated) / 2, budget->copy_capacity), AMPLE_NURSERY_BYTES);
+    size_t by_heap =
+        clamp(budget->old_weight / NURSERY_SHARE, ample, MOST_NURSERY_BYTES * heap->gang.count);
     return larger(smaller(by_heap, spare_bytes(heap) / 4), heap->segment_bytes);
 }
 
@@ -186,6 +191,13 @@ static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t c
                   budget->young_period / KIB);
 }
 
+/* Dead gen1 objects take memory, and keep alive what they refer to in gen0. */
+static size_t ideal_gen1(const Budget *budget) {
+    if (budget->samplers[BESOM_GEN1].percent < LOW_GEN1_PERCENT)
+        return budget->gen1 / 2;
+    return all_survives(budget) ? SURGE_BYTES : SIZE_MAX;
+}
+
 static uint64_t tracing_ns(const besom_collection *record) {
     return record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
 }
@@ -219,9 +231,13 @@ void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *r
         return;
     budget->need_peak = clamp(larger(heap->pause.segments_taken, 1) * heap->segment_bytes,
                               budget->need_peak / 8 * 7, nursery + gen1);
+    if (record->moved_bytes >= MIB)
+        budget->copy_capacity +=
+            scaled(record->moved_bytes, share_of_goal(heap, PERCENT), tracing_ns(record)) / MEMORY -
+            budget->copy_capacity / MEMORY;
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, BESOM_GEN1, gen1, all_survives(budget) ? SURGE_BYTES : SIZE_MAX, record);
+        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget), record);
     }
     /* A collection that came early says little about a whole nursery. */
     if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {

@@ -262,6 +262,7 @@ typedef struct {
     size_t old_weight;            /* the part of that which earns headroom */
     size_t old_peak;              /* the highest recent weight with its headroom */
     size_t cycle_start_bytes, cycle_growth;
+    size_t copy_capacity; /* what a pause can copy within the goal */
     size_t need_peak;    /* idle memory that a recent young collection copied into */
     size_t copy_reserve; /* resident idle memory that the program leaves to the next one */
     size_t warm_floor;   /* idle memory to keep resident beyond the nursery's; 0 for none at all */
