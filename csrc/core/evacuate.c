@@ -174,6 +174,7 @@ INLINE Object *evacuate(Cursor *cursor, Object *object, uint8_t plan) {
     else if (UNLIKELY(!REPLACE(*header_of(object), &header, forwarding)))
         return settled(object, header);
     to->next += size;
+    prefetch_to_write((char *)copy + STREAM_BYTES);
     *header_of(copy) = header;
     copy_body((char *)copy, (char *)object, size - BESOM_HEADER_BYTES);
     bit_set(cursor->heap->starts, bit_of(copy));
@@ -253,6 +254,8 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         } else {
             break;
         }
+        prefetch_to_write((char *)object + STREAM_BYTES);
+        prefetch_to_write((char *)object - STREAM_BYTES);
         update_queued(&cursor, slot, object);
         if (UNLIKELY(++steps % POLL_INTERVAL == 0) && goes_on)
             goes_on = cursor_poll(&cursor);

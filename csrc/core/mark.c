@@ -6,7 +6,6 @@
 
 #define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
 #define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
-#define STREAM_BYTES KIB         /* fetched ahead both ways, for structures in address order */
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
 #define EDGE_DEPTH 16
