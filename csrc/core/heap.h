@@ -158,10 +158,10 @@ typedef struct {
     uint64_t pin_cards;                 /* slots remembered for an object left in gen0 */
 } Work;
 
-/* Marks that a worker has not yet set in a word of the bitmap. */
+/* A worker's copy of a word of the bitmap, with marks that it has not yet set there. */
 typedef struct {
-    size_t word;
-    uint64_t bits;
+    _Alignas(32) uint64_t *word; /* or NULL */
+    uint64_t bits, before;
 } Claims;
 
 typedef struct Worker {

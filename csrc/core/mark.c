@@ -6,7 +6,6 @@
 
 #define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
 #define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
-#define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of such an array */
 
 #define EDGE_DEPTH 16
 /* From its holder: a target's mark is then likely out of the cache. */
@@ -79,37 +78,39 @@ static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
  * second here takes its bytes back. */
 static NOINLINE void flush_claims(Worker *worker, Claims *claims) {
     Heap *heap = worker->heap;
-    uint64_t twice = claims->bits &
-                     __atomic_fetch_or(&heap->marks[claims->word], claims->bits, __ATOMIC_RELAXED);
-    for (claims->bits = 0; UNLIKELY(twice); twice &= twice - 1) {
-        Object *object = object_at(claims->word * WORD_BITS + lowest_bit(twice));
+    uint64_t own = claims->bits & ~claims->before;
+    uint64_t twice = own & __atomic_fetch_or(claims->word, own, __ATOMIC_RELAXED);
+    for (; UNLIKELY(twice); twice &= twice - 1) {
+        Object *object = object_at((size_t)(claims->word - heap->marks) * WORD_BITS + lowest_bit(twice));
         SUBTRACT(segment_of(heap, object)->marked, (uint32_t)size_of(object));
         worker->work.objects--;
     }
+    claims->word = NULL;
 }
 
 /* Marks an object of the heap, and returns whether it was unmarked. A locked instruction for each
  * would stop the misses from overlapping, so workers gather a word's marks and set them at once. */
 INLINE bool claim(Cursor *cursor, const Object *object) {
     size_t word = bit_of(object) / WORD_BITS;
-    uint64_t *marks = &cursor->heap->marks[word];
-    uint64_t bits = LOAD(*marks), mask = bit_mask(bit_of(object));
+    uint64_t *marks = &cursor->heap->marks[word], mask = bit_mask(bit_of(object));
+    Claims *claims = &cursor->worker->claims[word % CLAIM_ENTRIES];
+    if (cursor->shares && claims->word == marks) {
+        if (claims->bits & mask)
+            return false;
+        claims->bits |= mask;
+        return true;
+    }
+    uint64_t bits = LOAD(*marks);
     if (bits & mask)
         return false;
     if (!cursor->shares) {
         STORE(*marks, bits | mask);
         return true;
     }
-    Claims *claims = &cursor->worker->claims[word % CLAIM_ENTRIES];
-    if (claims->word != word) {
-        if (claims->bits)
-            flush_claims(cursor->worker, claims);
-        claims->word = word;
-        prefetch_to_write(marks);
-    } else if (claims->bits & mask) {
-        return false;
-    }
-    claims->bits |= mask;
+    if (claims->word)
+        flush_claims(cursor->worker, claims);
+    *claims = (Claims){marks, bits | mask, bits};
+    prefetch_to_write(marks);
     return true;
 }
 
@@ -299,7 +300,7 @@ static void mark_job(Worker *worker) {
         while (bs_work_refill(worker) && drain(worker)) {
         }
     for (size_t entry = 0; worker->shares && entry < CLAIM_ENTRIES; entry++)
-        if (worker->claims[entry].bits)
+        if (worker->claims[entry].word)
             flush_claims(worker, &worker->claims[entry]);
 }
 

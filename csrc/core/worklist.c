@@ -65,11 +65,19 @@ static void doze(Heap *heap, uint32_t offers) {
     SUBTRACT(heap->gang.sleeping, 1);
 }
 
+/* The rest of a large array is offered unasked and alone, so that workers take its slices in turn
+ * without waiting for each other. */
+static bool starts_with_array(const Worklist *list) {
+    return list->top != list->bottom && *list->bottom & SLICE_TAG;
+}
+
 static void offer(Worker *worker) {
     Worklist *list = &worker->list;
     size_t count = smaller((size_t)(list->top - list->bottom) / 2, OFFERED_ENTRIES);
     if (!count || LOAD(worker->offered_count))
         return;
+    if (starts_with_array(list))
+        count = 1;
     lock(worker->heap, &worker->lock);
     __builtin_memcpy(worker->offered, list->bottom, count * WORD);
     STORE(worker->offered_count, (uint32_t)count);
@@ -117,7 +125,7 @@ bool bs_work_poll(Worker *worker) {
             rouse(worker->heap);
         return false;
     }
-    if (worker->shares && LOAD(gang->hungry))
+    if (worker->shares && (LOAD(gang->hungry) || starts_with_array(&worker->list)))
         offer(worker);
     return true;
 }
