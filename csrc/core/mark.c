@@ -5,7 +5,7 @@
 #include "trace.h"
 
 #define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
-#define SLICE_BYTES (4 * KIB)    /* of a large array, scanned as one step */
+#define SLICE_BYTES (4 * KIB)   /* of a large array, scanned as one step */
 
 #define EDGE_DEPTH 16
 /* From its holder: a target's mark is then likely out of the cache. */
@@ -141,7 +141,8 @@ INLINE void mark(Cursor *cursor, Object **slot, Object *object) {
         object = oldest;
     }
     if (claim(cursor, object)) {
-        __builtin_prefetch(object);
+        if (cursor->edges)
+            __builtin_prefetch(object);
         push(cursor, (uintptr_t)object);
     }
 }
