@@ -63,10 +63,24 @@ typedef struct {
 
 #define WHOLE_OBJECT ((Window){false, NULL, NULL})
 
+#define GROUP_SLOTS 32
+
+/* Passes over null slots without a branch for each, which a sparse array would mispredict. */
+INLINE void scan_group(Object **slots, SlotVisit *visit, void *argument) {
+    uint32_t filled = 0;
+#pragma GCC unroll 32
+    for (size_t index = GROUP_SLOTS; index--;)
+        filled += filled + (LOAD(slots[index]) != NULL);
+    for (; filled; filled &= filled - 1)
+        visit(slots + __builtin_ctz(filled), argument);
+}
+
 INLINE void scan_run(char *from, char *to, Window window, SlotVisit *visit, void *argument) {
     if (window.clipped) {
         from = from < window.from ? window.from : from;
         to = to > window.to ? window.to : to;
+        for (; to - from >= (ptrdiff_t)(GROUP_SLOTS * WORD); from += GROUP_SLOTS * WORD)
+            scan_group((Object **)from, visit, argument);
     }
     for (; from < to; from += WORD)
         visit((Object **)from, argument);
