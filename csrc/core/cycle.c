@@ -15,8 +15,9 @@
 
 #define CONCURRENT_SHARE 4  /* of the workers mark beside the program */
 #define RIPE_EFFORT 50000   /* a round this short leaves the closing pause little to do */
-#define ATTEMPT_PERCENT 60  /* of the pause goal */
-#define ASSIST_PERCENT 30   /* a young collection comes before */
+#define FIRST_ATTEMPT_PERCENT 60 /* of the pause goal */
+#define ATTEMPT_PERCENT 90
+#define ASSIST_PERCENT 40   /* a young collection comes before */
 #define PATIENT_OVERSHOOT 3 /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
 #define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
@@ -102,7 +103,7 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
         begin(heap, reason);
     }
     bs_marking_roots(heap, true);
-    heap->pause.allowance.deadline_ns = deadline(heap, ATTEMPT_PERCENT);
+    heap->pause.allowance.deadline_ns = deadline(heap, cycle->attempts ? ATTEMPT_PERCENT : FIRST_ATTEMPT_PERCENT);
     cycle->attempts++;
     bool done = bs_mark_drain(heap, heap->gang.count);
     bs_phase_done(heap, BESOM_PHASE_MARK);
