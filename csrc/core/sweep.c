@@ -9,6 +9,7 @@
 #define SWEEPS_PER_SPAN 2   /* then a new segment is tried, so that one request stays short */
 #define BLOCKS_TRIED 4      /* in the class that may or may not fit */
 #define SPLIT_REMAINDER 256 /* bytes: a smaller rest goes with the span */
+#define WORDS_AHEAD 8 /* of the bitmap, whose objects a sweep fetches */
 #define PREFETCHED_BYTES 512
 
 /* The smallest gap worth a block. A context pays a locked refill for each. */
@@ -77,6 +78,12 @@ static Span whole_segment(const Heap *heap, const Segment *segment) {
 
 typedef void GapVisit(Span gap, void *argument);
 
+INLINE void prefetch_objects(const Heap *heap, size_t word) {
+    if (LOAD(heap->starts[word]))
+        for (size_t bit = 0; bit < WORD_BITS; bit += CACHE_LINE / WORD)
+            __builtin_prefetch(object_at(word * WORD_BITS + bit));
+}
+
 /* Visits the gaps of `least` bytes or more. A live object is read only if the next one starts far
  * enough away for such a gap. */
 INLINE void each_gap(Heap *heap, const Segment *segment, size_t least, GapVisit *visit,
@@ -88,6 +95,8 @@ INLINE void each_gap(Heap *heap, const Segment *segment, size_t least, GapVisit 
     for (size_t index = first; index <= end; index++) {
         /* The bit after the last word stands for the segment's end. */
         uint64_t word = index < end ? LOAD(heap->starts[index]) : bit_mask(bit_of(whole.end));
+        if (index + WORDS_AHEAD < end)
+            prefetch_objects(heap, index + WORDS_AHEAD);
         for (; word; word &= word - 1) {
             char *next = (char *)object_at(index * WORD_BITS + lowest_bit(word));
             char *free = whole.start;
