@@ -62,8 +62,8 @@ bool bs_is_pressed(const Heap *heap) {
 static size_t most_nursery(const Heap *heap) {
     const Budget *budget = &heap->budget;
     /* Memory that the old spaces needed not long ago raises no peak. */
-    size_t vacated = excess(budget->old_peak, bs_old_bytes(heap));
-    size_t ample = larger(smaller((AMPLE_NURSERY_BYTES + vacated) / 2, budget->copy_capacity), AMPLE_NURSERY_BYTES);
+    size_t vacated = excess(budget->old_peak, larger(bs_old_bytes(heap), budget->old_weight / 2 * 3));
+    size_t ample = larger(smaller(AMPLE_NURSERY_BYTES + vacated / 2, budget->copy_capacity), AMPLE_NURSERY_BYTES);
     size_t by_heap =
         clamp(budget->old_weight / NURSERY_SHARE, ample, MOST_NURSERY_BYTES * heap->gang.count);
     return larger(smaller(by_heap, spare_bytes(heap) / 4), heap->segment_bytes);
