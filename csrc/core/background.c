@@ -147,9 +147,10 @@ static uint64_t respite_ns(const Heap *heap) {
 /* Returns how long to sleep. */
 static uint64_t work_once(Heap *heap, Idleness *idleness) {
     Cycle *cycle = &heap->cycle;
-    if (cycle->running && cycle->ripe && respite_ns(heap))
-        return respite_ns(heap);
-    if (cycle->running && cycle->ripe)
+    uint64_t respite = is_ripe(heap) ? respite_ns(heap) : 0;
+    if (respite)
+        return respite;
+    if (is_ripe(heap))
         bs_cycle_pause(heap, cycle->reason);
     else if (cycle->running)
         bs_cycle_work(heap, (Allowance){.yields = true});

@@ -16,6 +16,7 @@
 #define MICROSECOND_NS ((uint64_t)1000)
 #define MILLISECOND_NS (1000 * MICROSECOND_NS)
 #define SECOND_NS (1000 * MILLISECOND_NS)
+#define PERCENT 100
 #define WORD sizeof(uintptr_t)
 #define CACHE_LINE 64
 

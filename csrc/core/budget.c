@@ -1,43 +1,17 @@
-/* Budgets: when to collect, which generation, and whether tracing it is worth the time.
+/* The old spaces' budgets: when a full collection starts, and by when it should have ended.
  * All follow what past collections measured, never a property of the machine. */
 #include "collect.h"
 
-#define PERCENT 100
-#define SURGE_BYTES (4 * MIB) /* for each young generation, while nearly all survives */
-#define LEAST_NURSERY_BYTES (2 * MIB)
-#define LEAST_GEN1_BYTES MIB
-#define AMPLE_NURSERY_BYTES (8 * MIB) /* allowed whatever the heap's size */
-#define NURSERY_SHARE 8               /* of the old bytes: allowed too */
-#define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
-#define YOUNG_PAUSE_SHARE 50          /* of the time, aimed at for young pauses */
-#define MEMORY 4                      /* collections over which measurements are smoothed */
-#define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
-
-#define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
-#define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
-#define LOW_GEN1_PERCENT 3
-#define MOST_HALVINGS 8      /* of the nursery, while a cycle is outrun */
-#define AIM_PERCENT 50
-#define LOOSE_AIM_PERCENT 150
-#define WEAK_AIM_PERCENT 25
-#define SURGE_PERCENT 94
-#define MOST_SKIPS 24
-#define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define LEAST_HEADROOM_BYTES (8 * MIB)
 #define LEAST_SWEPT_HEADROOM_BYTES (4 * MIB) /* in mark-and-sweep mode */
 #define GROWTH_PERCENT 50
 #define SWEPT_GROWTH_PERCENT 75 /* in mark-and-sweep mode, which has no nursery besides */
 #define LEAST_FINALIZABLE_GROWTH 32768
-#define PEAK_HEADROOMS 4        /* at most, when the heap was bigger before */
-#define PEAK_DECAY 256          /* at each full collection */
+#define MARKED_BYTES_PER_FINALIZABLE 512
+#define PEAK_HEADROOMS 4 /* at most, when the heap was bigger before */
+#define PEAK_DECAY 256   /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
-#define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
-#define WARM_AHEAD_BYTES MIB
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
-
-static size_t segments_bytes(const Heap *heap, besom_space space) {
-    return heap->segment_counts[space] * heap->segment_bytes;
-}
 
 size_t bs_old_bytes(const Heap *heap) {
     return segments_bytes(heap, BESOM_GEN2) - heap->reusable[BESOM_GEN2] +
@@ -49,8 +23,7 @@ size_t bs_gen1_bytes(const Heap *heap) {
     return segments_bytes(heap, BESOM_GEN1) + heap->large.bytes[BESOM_GEN1];
 }
 
-/* What the limit leaves beyond the old objects. */
-static size_t spare_bytes(const Heap *heap) {
+size_t bs_spare_bytes(const Heap *heap) {
     size_t young = segments_bytes(heap, BESOM_GEN0) + heap->large.bytes[BESOM_GEN0];
     return bs_segments_room(heap, false) + young + bs_gen1_bytes(heap);
 }
@@ -59,201 +32,10 @@ bool bs_is_pressed(const Heap *heap) {
     return LOAD(heap->budget.memory_load) >= heap->settings.high_load_percent;
 }
 
-static size_t most_nursery(const Heap *heap) {
-    const Budget *budget = &heap->budget;
-    /* Memory that the old spaces needed not long ago raises no peak. */
-    size_t vacated = excess(budget->old_peak, larger(bs_old_bytes(heap), budget->old_weight / 2 * 3));
-    size_t ample = larger(smaller(AMPLE_NURSERY_BYTES + vacated / 2, budget->copy_capacity), AMPLE_NURSERY_BYTES);
-    size_t by_heap =
-        clamp(budget->old_weight / NURSERY_SHARE, ample, MOST_NURSERY_BYTES * heap->gang.count);
-    return larger(smaller(by_heap, spare_bytes(heap) / 4), heap->segment_bytes);
-}
-
-static void set_young_budgets(Heap *heap, size_t nursery, size_t gen1) {
-    size_t most = most_nursery(heap);
-    heap->budget.nursery_wanted = clamp(nursery, LEAST_NURSERY_BYTES, most);
-    nursery = round_down(heap->budget.nursery_wanted, heap->segment_bytes);
-    nursery = larger(nursery, heap->segment_bytes);
-    if (heap->settings.nursery_bytes)
-        nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
-                        larger(spare_bytes(heap) / 2, heap->segment_bytes));
-    STORE(heap->budget.nursery, nursery);
-    STORE(heap->budget.gen1, clamp(gen1, LEAST_GEN1_BYTES, most));
-}
-
 void bs_budget_init(Heap *heap) {
-    heap->budget.samplers[BESOM_GEN1].percent = PERCENT;
-    set_young_budgets(heap, LEAST_NURSERY_BYTES, SURGE_BYTES);
+    bs_aging_init(heap);
     bs_budget_learn_full(heap);
     bs_budget_renew(heap);
-}
-
-static bool skips(Sampler *sampler) {
-    if (!sampler->skips_left)
-        return false;
-    sampler->skips_left--;
-    return true;
-}
-
-static bool is_high(const Sampler *sampler) {
-    return sampler->skips_next;
-}
-
-static bool surges(const Budget *budget) {
-    return budget->samplers[BESOM_GEN0].percent >= SURGE_PERCENT;
-}
-
-static bool all_survives(const Budget *budget) {
-    return surges(budget) && is_high(&budget->samplers[BESOM_GEN1]);
-}
-
-/* The longer survival stays high, the more rarely it is checked. */
-static void sample(Budget *budget, int generation, uint64_t survived, uint64_t condemned) {
-    static const uint64_t high_percent[OLDEST] = {HIGH_GEN0_PERCENT, HIGH_GEN1_PERCENT};
-    Sampler *sampler = &budget->samplers[generation];
-    sampler->percent = (uint32_t)smaller(survived * PERCENT / larger(condemned, 1), PERCENT);
-    bool high = survived * PERCENT > condemned * high_percent[generation];
-    sampler->skips_next =
-        high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
-    sampler->skips_left = sampler->skips_next;
-}
-
-static bool may_skip(const Heap *heap) {
-    return !bs_is_pressed(heap) && spare_bytes(heap) > AMPLE_ROOM * heap->budget.nursery;
-}
-
-/* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
-static YoungPlan plan_tenure(Heap *heap) {
-    Sampler *samplers = heap->budget.samplers;
-    bool has_gaps =
-        heap->reusable[BESOM_GEN2] > segments_bytes(heap, BESOM_GEN2) / REFILL_GAP_SHARE;
-    bool whole = !has_gaps && skips(&samplers[BESOM_GEN0]);
-    return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
-}
-
-/* With `more` bytes promoted. Each worker's partly filled segment counts for what is in it. */
-static bool is_gen1_due(const Heap *heap, size_t more) {
-    size_t bytes = larger(excess(bs_gen1_bytes(heap), heap->gang.count * heap->segment_bytes),
-                          heap->bytes[BESOM_GEN1]);
-    return bytes && bytes + more >= heap->budget.gen1;
-}
-
-YoungPlan bs_budget_plan_young(Heap *heap) {
-    Budget *budget = &heap->budget;
-    if (may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
-        return plan_tenure(heap);
-    bool traced = !(may_skip(heap) && skips(&budget->samplers[BESOM_GEN0]));
-    if (is_gen1_due(heap, traced ? 0 : budget->nursery / 2))
-        return (YoungPlan){.generation = BESOM_GEN1, .traced = true};
-    return (YoungPlan){.generation = BESOM_GEN0, .traced = traced};
-}
-
-static size_t scaled(size_t bytes, uint64_t numerator, uint64_t denominator) {
-    return bytes / KIB * smaller(numerator, UINT32_MAX) / larger(denominator, 1) * KIB;
-}
-
-static uint64_t share_of_goal(const Heap *heap, uint64_t percent) {
-    return LOAD(heap->settings.pause_goal_ns) * percent / PERCENT;
-}
-
-/* The time that tracing should take. It leaves room for bad luck, unless shrinking the generation
- * to it would promote what now dies young. */
-static uint64_t aim_ns(const Heap *heap, int generation) {
-    const Budget *budget = &heap->budget;
-    if (budget->samplers[BESOM_GEN1].percent <= HIGH_GEN1_PERCENT)
-        return share_of_goal(heap, LOOSE_AIM_PERCENT);
-    return share_of_goal(heap, generation == BESOM_GEN1 || surges(budget) ? AIM_PERCENT : PERCENT);
-}
-
-/* Holds a budget to an aim. One slow pause may be bad luck, so it shrinks by steps, unless the
- * pause was far too long. */
-static size_t within(size_t budget, size_t wanted, uint64_t aim, uint64_t took_ns) {
-    size_t fitting = scaled(budget, aim, took_ns);
-    if (took_ns > aim)
-        return smaller(larger(fitting, budget / 8 * 7), 2 * fitting);
-    return smaller(wanted, smaller(budget + budget / 2, (budget + fitting) / 2));
-}
-
-/* The nursery at which young pauses would take their share of the time. */
-static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t claimed) {
-    Budget *budget = &heap->budget;
-    uint64_t cost = record->pause_ns - record->phase_ns[BESOM_PHASE_VERIFY];
-    uint64_t between = record->start_ns - budget->resumed_ns;
-    if (!heap->host.now_ns) {
-        cost = COPY_COST * record->moved_bytes;
-        between = claimed;
-    }
-    budget->young_cost += cost - budget->young_cost / MEMORY;
-    budget->young_period += between + cost - budget->young_period / MEMORY;
-    if (all_survives(budget))
-        return SURGE_BYTES; /* no bigger one would give objects time to die */
-    return scaled(budget->nursery_wanted, budget->young_cost / KIB * YOUNG_PAUSE_SHARE,
-                  budget->young_period / KIB);
-}
-
-/* Dead gen1 objects take memory, and keep alive what they refer to in gen0. */
-static size_t ideal_gen1(const Budget *budget) {
-    if (budget->samplers[BESOM_GEN1].percent < LOW_GEN1_PERCENT)
-        return budget->gen1 / 2;
-    return all_survives(budget) ? SURGE_BYTES : SIZE_MAX;
-}
-
-static uint64_t tracing_ns(const besom_collection *record) {
-    return record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
-}
-
-static size_t within_goal(const Heap *heap, int generation, size_t budget, size_t wanted,
-                          const besom_collection *record) {
-    /* Dead handles and finalizable objects cost as much in all under a smaller budget. */
-    return smaller(within(budget, wanted, aim_ns(heap, generation), tracing_ns(record)),
-                   within(budget, wanted, share_of_goal(heap, WEAK_AIM_PERCENT),
-                          record->phase_ns[BESOM_PHASE_WEAK]));
-}
-
-/* Any collection long enough to time tells how much of gen1 the next one can afford to copy. */
-static size_t affordable_gen1(const Heap *heap, const besom_collection *record) {
-    uint64_t aim = aim_ns(heap, BESOM_GEN1);
-    if (tracing_ns(record) < aim / 4)
-        return SIZE_MAX;
-    return scaled(scaled(record->moved_bytes, aim, tracing_ns(record)), PERCENT,
-                  heap->budget.samplers[BESOM_GEN1].percent);
-}
-
-void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
-                           const Work *work) {
-    Budget *budget = &heap->budget;
-    Sampler *samplers = budget->samplers;
-    size_t nursery = budget->nursery_wanted, gen1 = budget->gen1;
-    size_t gen1_bytes = record->bytes_before[BESOM_GEN1];
-    bool surged = surges(budget);
-    budget->pin_cards = work->pin_cards;
-    if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
-        return;
-    budget->need_peak = clamp(larger(heap->pause.segments_taken, 1) * heap->segment_bytes,
-                              budget->need_peak / 8 * 7, nursery + gen1);
-    if (record->moved_bytes >= MIB)
-        budget->copy_capacity +=
-            scaled(record->moved_bytes, share_of_goal(heap, PERCENT), tracing_ns(record)) / MEMORY -
-            budget->copy_capacity / MEMORY;
-    if (plan.generation == BESOM_GEN1 && !plan.tenure) {
-        sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget), record);
-    }
-    /* A collection that came early says little about a whole nursery. */
-    if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
-        sample(budget, BESOM_GEN0, work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
-               plan.claimed + (plan.tenure ? gen1_bytes : 0));
-        size_t wanted = ((MEMORY - 1) * nursery + ideal_nursery(heap, record, plan.claimed)) / MEMORY;
-        nursery = within_goal(heap, BESOM_GEN0, nursery, wanted, record);
-    }
-    /* The program has begun to build something big, and the next pause would copy all of it. */
-    if (surges(budget) && !surged) {
-        nursery = smaller(nursery, SURGE_BYTES);
-        gen1 = smaller(gen1, SURGE_BYTES);
-        samplers[BESOM_GEN1].percent = PERCENT;
-        samplers[BESOM_GEN1].skips_left |= bs_gen1_bytes(heap) > gen1 + nursery / 2;
-    }
-    set_young_budgets(heap, nursery, smaller(gen1, affordable_gen1(heap, record)));
 }
 
 static size_t growth_percent(const Heap *heap) {
@@ -277,7 +59,7 @@ static void set_old_budgets(Heap *heap) {
         headroom = clamp(excess(budget->old_peak, budget->old_weight), headroom,
                          PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
-    size_t room = excess(bs_old_bytes(heap) + spare_bytes(heap) + heap->reusable[BESOM_GEN2],
+    size_t room = excess(bs_old_bytes(heap) + bs_spare_bytes(heap) + heap->reusable[BESOM_GEN2],
                          budget->old_live);
     headroom =
         larger(smaller(headroom, is_generational(heap) ? room / 2 : room), heap->segment_bytes);
@@ -292,12 +74,18 @@ static void set_old_budgets(Heap *heap) {
               heap->settings.nursery_bytes ? heap->settings.nursery_bytes : headroom);
 }
 
+/* The closing pause reads each finalizable object that died, so many of them start a cycle early,
+ * unless the heap is so big that marking it costs far more. */
+static void set_finalizable_trigger(Heap *heap) {
+    size_t count = heap->finalizers.registered_count;
+    size_t growth = larger(count / 4, heap->budget.old_live / MARKED_BYTES_PER_FINALIZABLE);
+    heap->budget.finalizable_trigger = count + larger(growth, LEAST_FINALIZABLE_GROWTH);
+}
+
 void bs_budget_learn_full(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->old_live = bs_old_bytes(heap);
-    /* The closing pause must read each one that died. */
-    size_t finalizable = heap->finalizers.registered_count;
-    budget->finalizable_trigger = finalizable + larger(finalizable / 4, LEAST_FINALIZABLE_GROWTH);
+    set_finalizable_trigger(heap);
     /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
      * much as it saw promoted has died since. */
     budget->old_weight =
@@ -316,25 +104,6 @@ static void read_memory_load(Heap *heap, uint64_t now) {
     STORE(budget->memory_load, heap->host.memory_load(heap->host.self));
 }
 
-/* The idle memory that the next young collection will copy into, if survival stays as it is. */
-static size_t expected_need(const Heap *heap) {
-    const Budget *budget = &heap->budget;
-    size_t gen1 = is_gen1_due(heap, budget->nursery / 2) ? heap->bytes[BESOM_GEN1] : 0;
-    return budget->nursery / PERCENT * budget->samplers[BESOM_GEN0].percent +
-           excess(gen1 / PERCENT * budget->samplers[BESOM_GEN1].percent, heap->reusable[BESOM_GEN2]);
-}
-
-static void set_reserves(Heap *heap) {
-    Budget *budget = &heap->budget;
-    if (!heap->host.prefault || !budget->need_peak) /* a host without it has no costly faults */
-        return;
-    size_t reserve = larger(budget->need_peak, expected_need(heap));
-    STORE(budget->copy_reserve, reserve);
-    bool worth = heap->cycle.thread && !heap->cycle.releasing && !bs_is_pressed(heap) &&
-                 spare_bytes(heap) > AMPLE_ROOM * (reserve + budget->nursery);
-    STORE(budget->warm_floor, worth ? reserve + WARM_AHEAD_BYTES : 0);
-}
-
 void bs_budget_renew(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->resumed_ns = now_ns(heap);
@@ -342,15 +111,10 @@ void bs_budget_renew(Heap *heap) {
         read_memory_load(heap, budget->resumed_ns);
     set_old_budgets(heap);
     if (is_generational(heap))
-        set_young_budgets(heap, budget->nursery_wanted, budget->gen1);
+        bs_aging_renew(heap);
     size_t target = heap->cycle.running ? budget->old_goal : budget->old_trigger;
     size_t step = larger((budget->old_goal - budget->old_live) / 16, heap->segment_bytes);
     budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
-    if (heap->cycle.running && bs_budget_outrun(heap, 0) && !heap->settings.nursery_bytes)
-        STORE(budget->nursery,
-              larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), MOST_HALVINGS),
-                     heap->segment_bytes));
-    set_reserves(heap);
     heap->old_claimed = 0;
 }
 
@@ -370,6 +134,11 @@ static size_t cycle_goal(const Heap *heap) {
 
 bool bs_budget_outrun(const Heap *heap, size_t pending) {
     return bs_old_bytes(heap) + pending >= cycle_goal(heap);
+}
+
+size_t bs_budget_vacated(const Heap *heap) {
+    size_t needed = larger(bs_old_bytes(heap), heap->budget.old_weight + earned_headroom(heap));
+    return excess(heap->budget.old_peak, needed);
 }
 
 size_t bs_budget_overshoot(const Heap *heap) {

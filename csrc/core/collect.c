@@ -30,12 +30,12 @@ static void collect_due(Heap *heap, size_t pending) {
     bool starts = !running && (!is_generational(heap) || bs_budget_full_due(heap, pending));
     if (starts && !has_cycles(heap)) {
         bs_collect_full(heap, full_reason, 0);
-    } else if (starts ? fits_one_pause(heap) : running && heap->cycle.ripe) {
+    } else if (starts ? fits_one_pause(heap) : is_ripe(heap)) {
         bs_cycle_attempt(heap, full_reason);
     } else if (starts) {
         bs_cycle_open(heap, full_reason);
     } else {
-        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
+        bs_collect_young(heap, bs_aging_plan(heap), reason);
         if (running && bs_budget_outrun(heap, pending))
             bs_cycle_assist(heap);
     }

@@ -73,6 +73,10 @@ void bs_plan_compaction(Heap *heap, uint32_t flags);
 
 /* ---- cycle.c: background marking ---- */
 
+INLINE bool is_ripe(const Heap *heap) {
+    return heap->cycle.running && heap->cycle.stage == STAGE_RIPE;
+}
+
 /* In a pause: collects the nursery, then starts a cycle with the old roots gray. */
 void bs_cycle_open(Heap *heap, besom_reason reason);
 /* In a pause: tries to finish marking by a deadline. If it cannot, a cycle runs afterwards. */
@@ -100,16 +104,27 @@ void bs_note_use(Heap *heap);
 /* Gives unused memory back, on the background thread if there is one and `at_once` is false. */
 void bs_tidy(Heap *heap, bool at_once);
 
-/* ---- budget.c ---- */
+/* ---- aging.c: the young generations' budgets ---- */
+
+void bs_aging_init(Heap *heap);
+YoungPlan bs_aging_plan(Heap *heap);
+void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, const Work *work);
+void bs_aging_renew(Heap *heap);
+
+/* ---- budget.c: the old spaces' budgets ---- */
+
+INLINE size_t segments_bytes(const Heap *heap, besom_space space) {
+    return heap->segment_counts[space] * heap->segment_bytes;
+}
 
 void bs_budget_init(Heap *heap);
 /* What gen2, large and pinned objects occupy, with the gaps that cannot be refilled. */
 size_t bs_old_bytes(const Heap *heap);
 size_t bs_gen1_bytes(const Heap *heap);
-YoungPlan bs_budget_plan_young(Heap *heap);
-
-void bs_budget_learn_young(Heap *heap, YoungPlan plan, const besom_collection *record,
-                           const Work *work);
+/* What the limit leaves beyond the old objects. */
+size_t bs_spare_bytes(const Heap *heap);
+/* What the old spaces needed not long ago, and no longer do. */
+size_t bs_budget_vacated(const Heap *heap);
 void bs_budget_learn_full(Heap *heap);
 /* Sets the allowances until the next pause. */
 void bs_budget_renew(Heap *heap);

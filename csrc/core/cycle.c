@@ -13,8 +13,8 @@
  * program goes on. */
 #include "collect.h"
 
-#define CONCURRENT_SHARE 4  /* of the workers mark beside the program */
-#define RIPE_EFFORT 50000   /* a round this short leaves the closing pause little to do */
+#define CONCURRENT_SHARE 4       /* of the workers mark beside the program */
+#define RIPE_EFFORT 50000        /* a round this short leaves the closing pause little to do */
 #define FIRST_ATTEMPT_PERCENT 60 /* of the pause goal */
 #define ATTEMPT_PERCENT 90
 #define ASSIST_PERCENT 40   /* a young collection comes before */
@@ -51,11 +51,10 @@ void bs_cycle_abandon(Heap *heap) {
 
 static uint64_t deadline(const Heap *heap, uint64_t percent) {
     uint64_t goal = LOAD(heap->settings.pause_goal_ns);
-
     size_t shift = smaller(excess(heap->cycle.attempts, PATIENT_ATTEMPTS) +
                                excess(bs_budget_overshoot(heap), PATIENT_OVERSHOOT),
                            LONGEST_DEADLINE_SHIFT);
-    return heap->pause.phase_start_ns + (larger(goal * percent / 100, 1) << shift);
+    return heap->pause.phase_start_ns + (larger(goal * percent / PERCENT, 1) << shift);
 }
 
 static void go_on_later(Heap *heap) {
@@ -70,7 +69,7 @@ static void go_on_later(Heap *heap) {
         heap->budget.cycle_start_bytes = bs_old_bytes(heap);
         set_watching(heap, true);
     }
-    cycle->ripe = cycle->in_round = cycle->proving = false;
+    cycle->stage = STAGE_ROOTS;
     cycle->rounds = 0;
     bs_background_wake(heap);
 }
@@ -85,7 +84,7 @@ static void begin(Heap *heap, besom_reason reason) {
 
 void bs_cycle_open(Heap *heap, besom_reason reason) {
     if (heap->young_claimed)
-        bs_collect_young(heap, bs_budget_plan_young(heap), reason);
+        bs_collect_young(heap, bs_aging_plan(heap), reason);
     begin(heap, reason);
     bs_marking_roots(heap, false);
     go_on_later(heap);
@@ -103,7 +102,8 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
         begin(heap, reason);
     }
     bs_marking_roots(heap, true);
-    heap->pause.allowance.deadline_ns = deadline(heap, cycle->attempts ? ATTEMPT_PERCENT : FIRST_ATTEMPT_PERCENT);
+    heap->pause.allowance.deadline_ns =
+        deadline(heap, cycle->attempts ? ATTEMPT_PERCENT : FIRST_ATTEMPT_PERCENT);
     cycle->attempts++;
     bool done = bs_mark_drain(heap, heap->gang.count);
     bs_phase_done(heap, BESOM_PHASE_MARK);
@@ -140,19 +140,16 @@ static void begin_round(Heap *heap, bool world_stopped) {
         if (!world_stopped && heap->host.fence_threads)
             heap->host.fence_threads(heap->host.self);
     }
-    cycle->proving = true;
+    cycle->stage = STAGE_GEN1;
     cycle->next_gen1 = 0;
-    cycle->in_round = true;
     cycle->round_work = 0;
 }
 
 /* Rounds pay while they get shorter. */
-static void end_round(Cycle *cycle) {
+static bool is_last_round(Cycle *cycle) {
     bool shrinks = !cycle->rounds || cycle->round_work < cycle->last_round_work / 4 * 3;
-    cycle->ripe = cycle->round_work < RIPE_EFFORT || !shrinks || cycle->rounds >= MOST_ROUNDS;
     cycle->last_round_work = cycle->round_work;
-    cycle->rounds++;
-    cycle->in_round = false;
+    return cycle->rounds++ >= MOST_ROUNDS || cycle->round_work < RIPE_EFFORT || !shrinks;
 }
 
 static uint64_t total_effort(const Heap *heap) {
@@ -177,30 +174,31 @@ static bool look_at_gen1(Heap *heap) {
     return false;
 }
 
+/* With nothing gray: finds more to mark. False if the allowance ran out. */
+static bool advance(Heap *heap, bool world_stopped) {
+    Cycle *cycle = &heap->cycle;
+    if (cycle->stage == STAGE_GEN1 && look_at_gen1(heap))
+        return bs_work_allowed(first_worker(heap));
+    if (cycle->stage == STAGE_GEN1 || cycle->stage == STAGE_HANDLES) {
+        cycle->stage = bs_handles_prove(heap) ? STAGE_ROUND_END : STAGE_HANDLES;
+        return cycle->stage == STAGE_ROUND_END;
+    }
+    if (cycle->stage == STAGE_ROUND_END && is_last_round(cycle))
+        cycle->stage = STAGE_RIPE;
+    else
+        begin_round(heap, world_stopped);
+    return true;
+}
+
 static void mark_until_ripe(Heap *heap, uint32_t workers, bool world_stopped) {
     Cycle *cycle = &heap->cycle;
     bs_mark_enter(heap);
-    while (!cycle->ripe) {
+    while (cycle->stage != STAGE_RIPE) {
         uint64_t before = total_effort(heap);
         bool drained = bs_mark_drain(heap, workers);
         cycle->round_work += total_effort(heap) - before;
-        if (!drained)
+        if (!drained || !advance(heap, world_stopped))
             break;
-        if (cycle->in_round && look_at_gen1(heap)) {
-            if (!bs_work_allowed(first_worker(heap)))
-                break;
-            continue;
-        }
-        if (cycle->proving) {
-            cycle->proving = !bs_handles_prove(heap);
-            if (cycle->proving)
-                break;
-            continue;
-        }
-        if (cycle->in_round)
-            end_round(cycle);
-        if (!cycle->ripe)
-            begin_round(heap, world_stopped);
     }
     bs_mark_leave(heap);
     heap->pause.allowance = (Allowance){0};
@@ -221,7 +219,7 @@ void bs_cycle_assist(Heap *heap) {
 
 bool besom_background_step(besom_heap *heap, uint64_t objects) {
     bool token = bs_enter(heap);
-    if (heap->cycle.running && heap->cycle.ripe)
+    if (is_ripe(heap))
         bs_cycle_pause(heap, heap->cycle.reason);
     else if (heap->cycle.running)
         bs_cycle_work(heap, (Allowance){.objects = bs_work_effort(first_worker(heap)) +

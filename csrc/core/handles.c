@@ -49,9 +49,9 @@ static void **extra_of(const besom_handle *handle) {
 /* Pages come in runs that double, so a million handles cost the host few requests. */
 static bool add_spare_blocks(Heap *heap, bool for_host) {
     Handles *handles = &heap->handles;
-    size_t bytes =
-        for_host ? BESOM_DEPENDENT_CHUNK_BYTES
-                 : clamp(handles->count / BLOCK_HANDLES / 2, 1, MOST_BLOCKS_AT_ONCE) * BESOM_PAGE_BYTES;
+    size_t bytes = for_host ? BESOM_DEPENDENT_CHUNK_BYTES
+                            : clamp(handles->count / BLOCK_HANDLES / 2, 1, MOST_BLOCKS_AT_ONCE) *
+                                  BESOM_PAGE_BYTES;
     if (!bs_vector_grow(heap, &handles->chunks, sizeof(Span)))
         return false;
     char *start = bs_pages_aligned(heap, bytes, for_host ? bytes : BESOM_PAGE_BYTES);

@@ -256,17 +256,17 @@ typedef struct {
     size_t nursery, gen1;
     size_t nursery_wanted;        /* before rounding to segments */
     size_t old_trigger, old_goal; /* start a full collection; have it finished */
-    size_t finalizable_trigger; /* or start it at this many finalizable objects in gen2 */
+    size_t finalizable_trigger;   /* or start it at this many finalizable objects in gen2 */
     size_t old_allowance;         /* old allocation until the next look at those */
     size_t old_live;              /* after the last full collection */
     size_t old_weight;            /* the part of that which earns headroom */
     size_t old_peak;              /* the highest recent weight with its headroom */
     size_t cycle_start_bytes, cycle_growth;
     size_t copy_capacity; /* what a pause can copy within the goal */
-    size_t need_peak;    /* idle memory that a recent young collection copied into */
-    size_t copy_reserve; /* resident idle memory that the program leaves to the next one */
-    size_t warm_floor;   /* idle memory to keep resident beyond the nursery's; 0 for none at all */
-    size_t hold;         /* allocation left without a collection; 0 when not holding */
+    size_t need_peak;     /* idle memory that a recent young collection copied into */
+    size_t copy_reserve;  /* resident idle memory that the program leaves to the next one */
+    size_t warm_floor;    /* idle memory to keep resident beyond the nursery's; 0 for none at all */
+    size_t hold;          /* allocation left without a collection; 0 when not holding */
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_cost, young_period; /* decaying sums */
@@ -276,11 +276,19 @@ typedef struct {
     bool avoid_full;
 } Budget;
 
+/* What a running cycle is marking from. A round goes from gen1 to its end. */
+typedef enum {
+    STAGE_ROOTS,
+    STAGE_GEN1,
+    STAGE_HANDLES,
+    STAGE_ROUND_END,
+    STAGE_RIPE /* only the closing pause is left */
+} Stage;
+
 typedef struct {
     bool running;
-    bool ripe;              /* only the closing pause is left */
-    bool in_round, proving; /* the latter: the round has yet to look at the handles */
-    size_t next_gen1;       /* the segment from which the round goes on looking for gen1 */
+    Stage stage;
+    size_t next_gen1; /* the segment from which the round goes on looking for gen1 */
     uint32_t attempts, rounds;
     uint64_t round_work, last_round_work;
     besom_reason reason;
@@ -308,14 +316,14 @@ typedef struct {
     Dependents *dependents;
     Segment *condemned;
     Allowance allowance;
-    int generation;   /* the oldest one in scope for roots, handles and finalizers */
-    bool tenure;      /* all survivors go to gen2 */
-    bool marks_young; /* false while the marker runs beside the program */
-    bool roots_lost;  /* the root list could not grow */
-    bool overflowed;  /* the evacuator's work list could not grow */
-    bool exhausted;   /* no segment was to be had, so this evacuation asks no more */
-    bool updating;    /* the evacuation follows a full marking, so all that it meets is live */
-    bool pins_stay;   /* a few pinned objects may stay in gen0 */
+    int generation;        /* the oldest one in scope for roots, handles and finalizers */
+    bool tenure;           /* all survivors go to gen2 */
+    bool marks_young;      /* false while the marker runs beside the program */
+    bool roots_lost;       /* the root list could not grow */
+    bool overflowed;       /* the evacuator's work list could not grow */
+    bool exhausted;        /* no segment was to be had, so this evacuation asks no more */
+    bool updating;         /* the evacuation follows a full marking, so all that it meets is live */
+    bool pins_stay;        /* a few pinned objects may stay in gen0 */
     size_t segments_taken; /* by this evacuation */
     uint64_t objects_before;
     uint64_t foreign_freed_bytes;

@@ -4,8 +4,8 @@
  * the program it skips young objects, which may move: their cards bring it back to them. */
 #include "trace.h"
 
-#define QUEUE_DEPTH 32           /* objects in flight: enough to hide a miss to memory */
-#define SLICE_BYTES (4 * KIB)   /* of a large array, scanned as one step */
+#define QUEUE_DEPTH 32        /* objects in flight: enough to hide a miss to memory */
+#define SLICE_BYTES (4 * KIB) /* of a large array, scanned as one step */
 
 #define EDGE_DEPTH 16
 /* From its holder: a target's mark is then likely out of the cache. */
@@ -81,7 +81,8 @@ static NOINLINE void flush_claims(Worker *worker, Claims *claims) {
     uint64_t own = claims->bits & ~claims->before;
     uint64_t twice = own & __atomic_fetch_or(claims->word, own, __ATOMIC_RELAXED);
     for (; UNLIKELY(twice); twice &= twice - 1) {
-        Object *object = object_at((size_t)(claims->word - heap->marks) * WORD_BITS + lowest_bit(twice));
+        Object *object =
+            object_at((size_t)(claims->word - heap->marks) * WORD_BITS + lowest_bit(twice));
         SUBTRACT(segment_of(heap, object)->marked, (uint32_t)size_of(object));
         worker->work.objects--;
     }

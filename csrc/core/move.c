@@ -3,9 +3,9 @@
 
 /* A gen0 segment with pins stays in gen0 and is refilled, so that pins gather in few segments
  * instead of holding one each. It is promoted once they cost a young collection much. */
-#define LEAST_STAYING_PINS 4096 /* and as many slots of older objects that refer to them */
+#define LEAST_STAYING_PINS 4096   /* and as many slots of older objects that refer to them */
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
-#define DENSE_PINS 6 /* sixteenths: such a segment wastes little in an older generation */
+#define DENSE_PINS 6   /* sixteenths: such a segment wastes little in an older generation */
 #define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
 
 Segment *bs_take_young(Heap *heap, int generation) {

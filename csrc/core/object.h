@@ -55,7 +55,8 @@ INLINE size_t size_of(const Object *object) {
 
 typedef void SlotVisit(Object **slot, void *argument);
 
-/* The part of an object to scan. Inlining folds the clipping away when `clipped` is false. */
+/* The part of an object to scan. Inlining folds the clipping away when `clipped` is false. A
+ * clipped scan may pass over null slots. */
 typedef struct {
     bool clipped;
     char *from, *to;

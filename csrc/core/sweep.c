@@ -9,7 +9,7 @@
 #define SWEEPS_PER_SPAN 2   /* then a new segment is tried, so that one request stays short */
 #define BLOCKS_TRIED 4      /* in the class that may or may not fit */
 #define SPLIT_REMAINDER 256 /* bytes: a smaller rest goes with the span */
-#define WORDS_AHEAD 8 /* of the bitmap, whose objects a sweep fetches */
+#define WORDS_AHEAD 8       /* of the bitmap, whose objects a sweep fetches */
 #define PREFETCHED_BYTES 512
 
 /* The smallest gap worth a block. A context pays a locked refill for each. */

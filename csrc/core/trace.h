@@ -25,7 +25,7 @@ Work bs_gang_take_work(Heap *heap);
 
 /* ---- worklist.c ---- */
 
-#define POLL_INTERVAL 64 /* entries between calls of bs_work_poll */
+#define POLL_INTERVAL 64         /* entries between calls of bs_work_poll */
 #define SLICE_TAG ((uintptr_t)1) /* on an entry that addresses the rest of a large array */
 
 bool bs_worklist_create(Heap *heap, Worklist *list);

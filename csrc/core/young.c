@@ -78,5 +78,5 @@ void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason) {
     }
     bs_phase_done(heap, BESOM_PHASE_SWEEP);
     Work work = bs_record_close(heap);
-    bs_budget_learn_young(heap, plan, record, &work);
+    bs_aging_learn(heap, plan, record, &work);
 }

@@ -238,7 +238,7 @@ typedef struct besom_host {
      * the background thread. Other threads may use the pages meanwhile, or even decommit them. */
     void (*prefault)(void *self, void *start, size_t bytes);
     /* A thread of start_thread's is about to be woken to work beside the caller, and should not
-     * share its processor. Calls do not overlap. */
+     * share its processor. Calls do not overlap. Whoever replaces start_thread replaces this. */
     void (*keep_apart)(void *self, void *thread);
 } besom_host;
 

@@ -101,8 +101,8 @@ typedef struct besom_gc_thread {
     besom_context context;
     besom_barrier barrier; /* a copy, which saves the fast path a load */
     size_t segment_bytes;
-    bool busy;             /* set by the thread: the stop signal is put off */
-    bool clear;            /* unset by a collector that waits for the thread, and if unattached */
+    bool busy;  /* set by the thread: the stop signal is put off */
+    bool clear; /* unset by a collector that waits for the thread, and if unattached */
 } besom_gc_thread;
 
 extern __thread besom_gc_thread besom_gc_self __attribute__((tls_model("initial-exec")));
@@ -135,6 +135,7 @@ static inline void *besom_gc_new(const besom_gc_type *type) {
     return __builtin_expect(object != NULL, 1) ? object : besom_gc_alloc(type, 0, 0);
 }
 
+/* Out of line, so that besom_gc_write stays small enough to be inlined. */
 static __attribute__((noinline, unused)) void besom_gc_written(void *slot, void *value) {
     besom_written(&besom_gc_self.barrier, slot, (besom_object *)value);
 }

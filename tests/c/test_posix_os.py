@@ -31,7 +31,7 @@ def machine(tmp_path):
     return read
 
 
-def test_rising_commits_open_few_mappings_and_only_what_is_used():
+def test_rising_commits_open_few_mappings_and_little_beyond_what_is_used():
     run(program("cases"), "rising_commits")
 
 

@@ -66,11 +66,13 @@ CASE(rising_commits) {
     for (size_t offset = 0; offset < 62 * MIB; offset += 2 * MIB)
         host.decommit(NULL, start + offset, MIB);
     mappings found = mappings_in(start, 8 * GIB);
-    CHECK(found.count <= 3 && found.accessible_bytes == 64 * MIB);
-    CHECK(found.huge_bytes == 60 * MIB || access("/sys/kernel/mm/transparent_hugepage", F_OK));
+    size_t open = found.accessible_bytes;
+    CHECK(found.count <= 3 && open > 64 * MIB && open <= 128 * MIB);
+    CHECK(found.huge_bytes == open - 6 * MIB ||
+          access("/sys/kernel/mm/transparent_hugepage", F_OK));
 
     CHECK(host.commit(NULL, start + 4 * GIB, BESOM_PAGE_BYTES));
-    CHECK(mappings_in(start, 8 * GIB).accessible_bytes == 66 * MIB);
+    CHECK(mappings_in(start, 8 * GIB).accessible_bytes == open + 2 * MIB + GIB);
     host.release(NULL, start, 8 * GIB);
     CHECK(msync(start, BESOM_PAGE_BYTES, MS_ASYNC) && errno == ENOMEM);
 }
