@@ -35,6 +35,7 @@ typedef struct clr_state {
     int condemned;      /* the generation; written with the world stopped */
     int log;            /* a descriptor, or -1 */
     uint32_t runtime_interface;
+    bool no_affinity;
     besom_settings settings; /* in force at start-up */
     clr_limits limits;       /* the runtime lets one thread at a time refresh them */
     uint64_t start_ns;

@@ -56,6 +56,8 @@ static hresult create_heap(void) {
     host.event = clr_event;
     host.memory_load = clr_memory_load;
     host.fatal = fatal;
+    if (clr.no_affinity)
+        host.keep_apart = NULL;
     if (may_be_native_aot())
         host.prepare_dependents = clr_prepare_dependents;
     if (clr.runtime_interface == RUNTIME_INTERFACE_NET8) {

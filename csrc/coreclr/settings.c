@@ -21,6 +21,7 @@ static const clr_setting mode = {OWN("Mode")}, log_path = {OWN("Log")}, verify =
 static const clr_setting concurrent = {"gcConcurrent", "System.GC.Concurrent"};
 static const clr_setting server = {"gcServer", "System.GC.Server"};
 static const clr_setting retain = {"GCRetainVM", "System.GC.RetainVM"};
+static const clr_setting no_affinity = {"GCNoAffinitize", "System.GC.NoAffinitize"};
 static const clr_setting heap_count = {"GCHeapCount", "System.GC.HeapCount", 0, UINT16_MAX};
 static const clr_setting conserve = {"GCConserveMemory", "System.GC.ConserveMemory", 0,
                                      MAX_CONSERVE};
@@ -67,7 +68,8 @@ static bool read_stock_settings(besom_settings *settings) {
     bool background = true;
     if (!clr_read_flag(&concurrent, &background) ||
         !clr_read_flag(&retain, &settings->retain_memory) ||
-        !clr_read_number(&heap_count, &workers) || !clr_read_number(&conserve, &conserve_level) ||
+        !clr_read_flag(&no_affinity, &clr.no_affinity) || !clr_read_number(&heap_count, &workers) ||
+        !clr_read_number(&conserve, &conserve_level) ||
         !clr_read_number(&gen0_size, &stated_gen0_bytes) ||
         !clr_read_number(&high_load, &stated_high_load) ||
         !clr_read_number(&large_size, &settings->large_bytes) ||
@@ -165,7 +167,7 @@ static void diag_get_gc_settings(void *self, traced_settings *traced) {
                                 .concurrent = clr.settings.background != BESOM_BACKGROUND_OFF,
                                 .frozen_segments = true,
                                 .limit_from_setting = clr.limits.from_setting,
-                                .no_affinity = true};
+                                .no_affinity = clr.no_affinity};
 }
 
 static size_t get_loh_threshold(void *self) {

@@ -48,7 +48,7 @@ SUITES = {
         Suite("limits", "Under a hard limit", WORKLOADS, limited=True),
         Suite("young", "A young collection", ("young-alone", "young-beside-old"),
               _BESOM_AND_DEFAULT),
-        Suite("growth", "Ten times the size", WORKLOADS, (peers.BESOM,), (1, GROWTH)),
+        Suite("growth", "Ten times the size", WORKLOADS, _BESOM_AND_DEFAULT, (1, GROWTH)),
         Suite("full", "A forced full collection", ("full-collection",),
               (peers.ONE_WORKER, peers.TWO_WORKERS, peers.SERVER)),
         Suite("stalls", "The cache, small and large", ("cache",), (peers.BESOM,),

@@ -144,17 +144,21 @@ def _young(summary: Summary) -> Iterator[Target]:
 
 def _growth(summary: Summary) -> Iterator[Target]:
     cases = sorted(summary.cases("growth"), key=lambda case: case.scale)
-    pairs = {
-        name: _Judge(summary, name, [case for case in cases if case.workload == name])
-        for name in dict.fromkeys(case.workload for case in cases)
-    }
+
+    def growths(peer: str, measure: Measure) -> dict[str, Ratio]:
+        pairs = (_Judge(summary, name, [case for case in cases if case.workload == name], peer)
+                 for name in dict.fromkeys(case.workload for case in cases))
+        return {pair.subject: found for pair in pairs if (found := pair.between(measure))}
+
     for measure in WALL, MEMORY:
-        ratios = {name: found for name, pair in pairs.items() if (found := pair.between(measure))}
+        ratios, stock = growths(BESOM, measure), growths(DEFAULT, measure)
         found, note = None, ""
         if ratios:
             worst = max(ratios, key=lambda name: ratios[name].value)
             found = geometric_mean(list(ratios.values()))
             note = f"{len(ratios)} workloads, most {worst} {ratios[worst].value:.1f}"
+            if stock.keys() == ratios.keys():
+                note += f"; default stock {geometric_mean(list(stock.values())).value:.1f}"
         judge = _Judge(summary, "Ten times the size", cases)
         yield from judge.target(measure.name, found, suites.GROWTH, "the small run's", note)
 

@@ -73,7 +73,17 @@ def test_growth_compares_each_workload_with_its_own_small_run(runs_of, results_o
         (("ring", 1, 1), ("ring", 10, 16), ("json", 1, 2), ("json", 10, 18)))))
     target = found["Ten times the size, wall time", "at most 10.00 of the small run's"]
     assert (target.ratio.value, target.met) == (pytest.approx(12), False)
-    assert "ring 16.0" in target.note
+    assert "ring 16.0" in target.note and "stock" not in target.note
+
+
+def test_growth_names_default_stocks_own_and_is_judged_without_it(runs_of, results_of):
+    found = judged(results_of(*(
+        runs_of("ring", peer, wall_s, "growth", case={"scale": scale})
+        for peer, scale, wall_s in
+        (("besom", 1, 1), ("besom", 10, 12), ("workstation", 1, 2), ("workstation", 10, 30)))))
+    target = found["Ten times the size, wall time", "at most 10.00 of the small run's"]
+    assert (target.ratio.value, target.met) == (pytest.approx(12), False)
+    assert "default stock 15.0" in target.note
 
 
 def test_two_workers_are_judged_against_one_and_against_stock_server(runs_of, results_of):

@@ -43,6 +43,11 @@ def test_a_collector_thread_takes_no_signals_and_can_wake_its_waiter():
     run(program("cases"), "collector_thread")
 
 
+@pytest.mark.parametrize("cpus", ["1", "2"])
+def test_a_woken_thread_avoids_its_wakers_cpu_within_those_of_the_process(cpus):
+    run(program("cases"), "threads_kept_apart", cpus)
+
+
 def test_the_fence_falls_back_on_page_protection_and_never_fails_silently():
     result = attempt(program("cases"), "fence_without_membarrier")
     assert result.stdout == "fenced\n" and "cannot fence" in result.stderr

@@ -85,6 +85,7 @@ def test_gen0size_sets_how_often_collections_come():
     ("GCHeapHardLimit", "200MB"), ("GCHeapHardLimit", "-1"), ("GCHeapHardLimit", "1" + "0" * 20),
     ("GCHeapHardLimit", "1000"), ("GCHeapHardLimitPercent", "75"), ("GCHeapCount", "many"),
     ("GCConserveMemory", "A"), ("GCgen0size", "1 2"), ("GCHighMemPercent", "90"),
+    ("GCNoAffinitize", "no"),
     ("GCRetainVM", "yes"), ("GCLOHThreshold", "0x"), ("gcConcurrent", "off"),
     ("BesomMode", "%s%n"), ("BesomMode", "x" * 5000), ("BesomVerify", "2"), ("BesomStress", "1e3"),
     ("BesomPauseGoal", "0"), ("BesomPauseGoal", "5ms"), ("BesomLog", "/dev/null/log"),

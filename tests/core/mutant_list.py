@@ -6,6 +6,7 @@ WALKS = "tests/core/test_state_machine.py"
 BIG = "tests/core/test_big_graphs.py"
 CYCLES = "tests/core/test_background_cycles.py"
 HOST = "tests/core/test_host_contract.py"
+BUDGETS = "tests/core/test_budgets.py"
 COSTS = "tests/core/test_cost_cases.py"
 MEMORY = "tests/core/test_memory_cases.py"
 VERIFIER = "tests/core/test_verifier.py"
@@ -111,6 +112,20 @@ MUTANTS = [
            "segment->stale_marks |= segment->kind != SEGMENT_FREE;", "", CYCLES),
     Mutant("an interrupted marker drops its prefetch queue", "core/mark.c",
            "while (out != in)", "while (false)", BIG),
+    Mutant("a group of slots loses its first", "core/object.h",
+           "size_t index = GROUP_SLOTS; index--;", "size_t index = GROUP_SLOTS; --index;", BIG),
+    Mutant("a worker takes back marks that were there before", "core/mark.c",
+           "claims->bits & ~claims->before;", "claims->bits;", BIG),
+    # Budgets
+    Mutant("a surge leaves the budgets as they are", "core/aging.c",
+           "surges(budget) && !surged", "false", BUDGETS),
+    Mutant("a gen1 that dies keeps its size", "core/aging.c",
+           "return budget->gen1 / 2;", ";", BUDGETS),
+    Mutant("nothing is made resident ahead", "core/aging.c",
+           "worth ? reserve + WARM_AHEAD_BYTES : 0", "0", BUDGETS),
+    Mutant("old finalizable objects start no cycle", "core/budget.c",
+           "count + larger(growth, LEAST_FINALIZABLE_GROWTH)", "SIZE_MAX", BUDGETS),
+    Mutant("dense pins stay in gen0", "core/move.c", "DENSE_PINS 6", "DENSE_PINS 16", BUDGETS),
     # Short memory
     Mutant("a full mark stack loses its entry", "core/mark.c",
            "defer(cursor->worker, entry);", ";", BIG),

@@ -166,3 +166,14 @@ def test_a_chain_of_dependent_handles_needs_no_memory(make_heap):
     with famine:
         heap.collect()
     assert [each.alive for each in nodes] == [False] * 10 + [True] * 40
+
+
+@pytest.mark.parametrize("generation", [0, 2])
+def test_a_sparse_array_keeps_the_target_of_every_place_in_a_card(make_heap, generation):
+    heap = make_heap(manual=True)
+    array = keep(heap, REFERENCES, 20_000)
+    age(heap)
+    places = range(0, len(array), 33)
+    populate(heap, array, indexes=places)
+    assert heap.collect(generation).freed_objects == 0
+    assert [at for at in range(len(array)) if array[at] is not None] == list(places)

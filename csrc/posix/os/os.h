@@ -26,7 +26,7 @@ void besom_os_prefault(void *self, void *start, size_t bytes);
 void besom_os_decommit(void *self, void *start, size_t bytes);
 void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument);
 void besom_os_join_thread(void *self, void *thread);
-void besom_os_keep_apart(void *self, void *thread);
+void besom_os_keep_apart(void *self, void *handle);
 void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns);
 void besom_os_wake(void *self, uint32_t *word);
 void besom_os_fence_threads(void *self);

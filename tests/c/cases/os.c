@@ -5,6 +5,8 @@
 #include <inttypes.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
+#include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -121,6 +123,55 @@ CASE(collector_thread) {
     sigset_t mask;
     CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask) && !sigismember(&mask, SIGINT));
     CHECK(host.memory_load(NULL) <= 100);
+}
+
+typedef struct {
+    uint32_t word;
+    cpu_set_t cpus; /* of the collector's thread, once the word is set */
+    void *thread;
+    int waker_cpu;
+} placement;
+
+static void read_affinity_when_woken(void *argument) {
+    placement *place = argument;
+    while (!__atomic_load_n(&place->word, __ATOMIC_ACQUIRE))
+        os().wait(NULL, &place->word, 0, BESOM_FOREVER);
+    CHECK(!sched_getaffinity(0, sizeof place->cpus, &place->cpus));
+}
+
+static void *wake_from_one_cpu(void *argument) {
+    placement *place = argument;
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(place->waker_cpu, &one);
+    CHECK(!sched_setaffinity(0, sizeof one, &one));
+    os().keep_apart(NULL, place->thread);
+    __atomic_store_n(&place->word, 1, __ATOMIC_RELEASE);
+    os().wake(NULL, &place->word);
+    return NULL;
+}
+
+/* Confines the process to as many CPUs as arguments[0] says, and wakes a thread from each. */
+CASE(threads_kept_apart) {
+    cpu_set_t allowed;
+    CHECK(!sched_getaffinity(0, sizeof allowed, &allowed));
+    for (int cpu = 0; CPU_COUNT(&allowed) > strtol(arguments[0], NULL, 0); cpu++)
+        CPU_CLR(cpu, &allowed);
+    CHECK(!sched_setaffinity(0, sizeof allowed, &allowed));
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+        if (!CPU_ISSET(cpu, &allowed))
+            continue;
+        placement place = {.waker_cpu = cpu};
+        place.thread = os().start_thread(NULL, read_affinity_when_woken, &place);
+        pthread_t waker;
+        CHECK(place.thread && !pthread_create(&waker, NULL, wake_from_one_cpu, &place));
+        CHECK(!pthread_join(waker, NULL));
+        os().join_thread(NULL, place.thread);
+        cpu_set_t expected = allowed;
+        if (CPU_COUNT(&allowed) > 1)
+            CPU_CLR(cpu, &expected);
+        CHECK(CPU_EQUAL(&place.cpus, &expected));
+    }
 }
 
 /* Makes a system call fail in this process, as on an old kernel. */

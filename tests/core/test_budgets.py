@@ -1,0 +1,100 @@
+"""How the budgets answer what a program does, under a clock that charges each pause the same."""
+
+import threading
+
+import pytest
+
+from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, churn, counted, crowd, keep,
+                          populate)
+from pygc.api import FakeClock, Kind, Space
+from pygc.binding import address_of, constants, ffi
+
+PIECE = 16 * KIB
+PATIENCE_SECONDS = 60
+
+
+@pytest.fixture
+def make_timed(make_heap):
+    def make(**changes):
+        return make_heap(clock=FakeClock(tick_ns=2000), verify=False, count_objects=False,
+                         **changes)
+    return make
+
+
+def litter(heap, size):
+    churn(heap, size // PIECE, length=PIECE)
+
+
+def test_a_program_that_begins_to_keep_everything_has_one_nursery_copied_at_most(make_timed):
+    heap = make_timed()
+    litter(heap, 200 * MIB)
+    nursery, since = heap.stats().budget_bytes[0], len(heap.collections)
+    assert nursery == 8 * MIB
+    crowd(heap, 40 * MIB // PIECE, BYTES, PIECE)
+    young = [each for each in heap.collections[since:] if each.generation < 2]
+    first = next(at for at, each in enumerate(young) if each.moved_bytes > 0.94 * nursery)
+    assert young[first + 1].bytes_before[Space.GEN0] < 0.6 * nursery
+
+
+def test_a_gen1_whose_objects_all_die_shrinks_and_grows_again_when_they_live_longer(make_timed):
+    heap = make_timed()
+
+    def settled_gen1(kept):
+        ring = keep(heap, REFERENCES, kept)
+        for turn in range(300):
+            populate(heap, ring, BYTES, PIECE, [(4 * turn + at) % kept for at in range(4)])
+            litter(heap, MIB)
+        return heap.stats().budget_bytes[1]
+
+    assert settled_gen1(16) == MIB
+    assert settled_gen1(128) > 2 * MIB
+
+
+def test_finalizable_objects_in_gen2_start_a_collection_before_their_bytes_would(make_timed):
+    def collects(kind):
+        heap = make_timed()
+        crowd(heap, 40_000, kind)
+        heap.collect(1)
+        heap.collect(1)
+        litter(heap, 10 * MIB)
+        return any(each.generation == 2 for each in counted(heap))
+
+    assert collects(MORTAL) and not collects(NODE)
+
+
+@pytest.mark.parametrize("one_in, space", [(2, Space.GEN1), (8, Space.GEN0)])
+def test_pins_leave_gen0_when_they_fill_their_segment_densely(make_timed, one_in, space):
+    heap, pins = make_timed(), []
+    for _ in range(MIB // PIECE // one_in):
+        pins.append(heap.root(heap.new(BYTES, PIECE), pinned=True))
+        litter(heap, (one_in - 1) * PIECE)
+    litter(heap, 3 * MIB)
+    assert counted(heap) and pins[0].target.space is space
+
+
+def test_the_background_thread_makes_resident_what_the_next_pause_copies_into(make_timed):
+    touched, progress = [], threading.Semaphore(0)
+
+    def prefault(start, size):
+        if size == MIB:
+            touched.append(address_of(start))
+            progress.release()
+
+    heap = make_timed(nursery_bytes=2 * MIB,
+                      callbacks={"prefault": prefault, "scan_weak_roots": None})
+    assert heap.host.lib.besom_heap_set(heap.host.pointer, constants.BESOM_OPTION_BACKGROUND,
+                                        constants.BESOM_BACKGROUND_THREAD) == constants.BESOM_OK
+    litter(heap, 3 * MIB)
+    assert [each.kind for each in heap.collections] == [Kind.YOUNG]
+    for _ in range(2):
+        assert progress.acquire(timeout=PATIENCE_SECONDS)
+    litter(heap, 20 * MIB)
+    assert len(set(touched)) == len(touched) <= 4
+
+
+def test_each_worker_is_kept_apart_from_the_thread_that_wakes_it(make_heap):
+    kept = []
+    heap = make_heap(workers=3, always_parallel=True, manual=True,
+                     callbacks={"keep_apart": kept.append})
+    heap.collect()
+    assert len(set(kept)) == 2 and ffi.NULL not in kept
