@@ -13,6 +13,7 @@
 #define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
 #define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
 #define WARM_AHEAD_BYTES MIB
+#define TIMED_COPY_BYTES MIB /* with less, fixed costs hide the rate of copying */
 
 #define YOUNG_PAUSE_SHARE 50 /* of the time, aimed at for young pauses */
 #define AIM_PERCENT 50       /* of the pause goal */
@@ -154,8 +155,9 @@ static size_t ideal_nursery(Heap *heap, const besom_collection *record, size_t c
 }
 
 /* Dead gen1 objects take memory, and keep alive what they refer to in gen0. */
-static size_t ideal_gen1(const Budget *budget) {
-    if (budget->samplers[BESOM_GEN1].percent < LOW_GEN1_PERCENT)
+static size_t ideal_gen1(const Budget *budget, const Work *work) {
+    if (budget->samplers[BESOM_GEN1].percent + work->tenured_bytes * PERCENT / budget->gen1 <
+        LOW_GEN1_PERCENT)
         return budget->gen1 / 2;
     return all_survives(budget) ? SURGE_BYTES : SIZE_MAX;
 }
@@ -175,7 +177,7 @@ static size_t within_goal(const Heap *heap, int generation, size_t budget, size_
 /* Any collection long enough to time tells how much of gen1 the next one can afford to copy. */
 static size_t affordable_gen1(const Heap *heap, const besom_collection *record) {
     uint64_t aim = aim_ns(heap, BESOM_GEN1);
-    if (tracing_ns(record) < aim / 4)
+    if (tracing_ns(record) < aim / 4 || record->moved_bytes < TIMED_COPY_BYTES)
         return SIZE_MAX;
     return scaled(scaled(record->moved_bytes, aim, tracing_ns(record)), PERCENT,
                   heap->budget.samplers[BESOM_GEN1].percent);
@@ -186,7 +188,7 @@ static void learn_copying(Heap *heap, const besom_collection *record) {
     budget->need_peak = clamp(larger(heap->pause.segments_taken, 1) * heap->segment_bytes,
                               budget->need_peak / 8 * 7, budget->nursery_wanted + budget->gen1);
     size_t capacity = scaled(record->moved_bytes, share_of_goal(heap, PERCENT), tracing_ns(record));
-    if (record->moved_bytes >= MIB) /* else fixed costs hide the rate */
+    if (record->moved_bytes >= TIMED_COPY_BYTES)
         budget->copy_capacity += capacity / MEMORY - budget->copy_capacity / MEMORY;
 }
 
@@ -202,7 +204,7 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
     learn_copying(heap, record);
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget), record);
+        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget, work), record);
     }
     /* A collection that came early says little about a whole nursery. */
     if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {

@@ -147,7 +147,7 @@ static Outcome try_direct(Heap *heap, besom_context *context, size_t bytes, uint
     bool over = obeys_budget && is_over_budget(heap, old, bytes);
     if (!over)
         *(old ? &heap->old_claimed : &heap->young_claimed) += bytes;
-    bool cold = old && !heap->warming && bs_segments_are_cold(heap);
+    bool cold = old && !heap->warming && !LOAD(heap->cycle.working) && bs_segments_are_cold(heap);
     unlock(heap, &heap->lock);
     if (over)
         return OVER_BUDGET;

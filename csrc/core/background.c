@@ -7,6 +7,7 @@
 #define IDLE_WORTH_BYTES (32 * MIB)
 #define LONGEST_IDLE_PERIODS 256 /* between collections of a program that stays idle */
 #define MOST_RESPITE_NS (2 * MILLISECOND_NS)
+#define MOST_RESPITES 4 /* a program may do nothing but collect */
 #define STEP_ASIDE_NS MILLISECOND_NS
 
 static bool must_yield(const Heap *heap, bool yields) {
@@ -148,7 +149,7 @@ static uint64_t respite_ns(const Heap *heap) {
 static uint64_t work_once(Heap *heap, Idleness *idleness) {
     Cycle *cycle = &heap->cycle;
     uint64_t respite = is_ripe(heap) ? respite_ns(heap) : 0;
-    if (respite)
+    if (respite && cycle->respites++ < MOST_RESPITES)
         return respite;
     if (is_ripe(heap))
         bs_cycle_pause(heap, cycle->reason);
@@ -191,9 +192,9 @@ static void run(void *argument) {
             return;
         take_collector(heap);
         warm(heap);
-        heap->cycle.working = true;
+        STORE(heap->cycle.working, true);
         uint64_t sleep_ns = LOAD(heap->cycle.closing) ? 0 : work_once(heap, &idleness);
-        heap->cycle.working = false;
+        STORE(heap->cycle.working, false);
         unlock(heap, &heap->collector);
         if (sleep_ns)
             bs_wait(heap, &heap->cycle.signal, signal, sleep_ns);
@@ -238,7 +239,7 @@ void bs_background_stop(Heap *heap) {
         return;
     bool token = bs_enter(heap);
     STORE(heap->cycle.closing, true);
-    bs_background_wake(heap);
+    bs_background_signal(heap);
     bs_leave(heap, token);
     heap->host.join_thread(heap->host.self, heap->cycle.thread);
 }

@@ -70,7 +70,7 @@ static void go_on_later(Heap *heap) {
         set_watching(heap, true);
     }
     cycle->stage = STAGE_ROOTS;
-    cycle->rounds = 0;
+    cycle->rounds = cycle->respites = 0;
     bs_background_wake(heap);
 }
 

@@ -142,6 +142,7 @@ Work bs_gang_take_work(Heap *heap) {
         Work *work = &heap->gang.workers[index].work;
         sum.objects += work->objects;
         sum.cards += work->cards;
+        sum.tenured_bytes += work->tenured_bytes;
         sum.pin_cards += work->pin_cards;
         for (int generation = 0; generation < GENERATIONS; generation++)
             sum.copied_bytes[generation] += work->copied_bytes[generation];

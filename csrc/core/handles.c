@@ -8,6 +8,7 @@
 #define BLOCK_HANDLES 232
 #define MASK_WORDS ((BLOCK_HANDLES + WORD_BITS - 1) / WORD_BITS)
 #define MOST_BLOCKS_AT_ONCE 4096
+#define ROOM_SHARE 16 /* of what the limit leaves, taken at once at most */
 
 struct HandleBlock {
     HandleBlock *next, *next_open, *next_young[OLDEST];
@@ -49,12 +50,15 @@ static void **extra_of(const besom_handle *handle) {
 /* Pages come in runs that double, so a million handles cost the host few requests. */
 static bool add_spare_blocks(Heap *heap, bool for_host) {
     Handles *handles = &heap->handles;
+    size_t blocks = smaller(handles->count / BLOCK_HANDLES / 2,
+                            bs_segments_room(heap, false) / ROOM_SHARE / BESOM_PAGE_BYTES);
     size_t bytes = for_host ? BESOM_DEPENDENT_CHUNK_BYTES
-                            : clamp(handles->count / BLOCK_HANDLES / 2, 1, MOST_BLOCKS_AT_ONCE) *
-                                  BESOM_PAGE_BYTES;
+                            : clamp(blocks, 1, MOST_BLOCKS_AT_ONCE) * BESOM_PAGE_BYTES;
     if (!bs_vector_grow(heap, &handles->chunks, sizeof(Span)))
         return false;
     char *start = bs_pages_aligned(heap, bytes, for_host ? bytes : BESOM_PAGE_BYTES);
+    if (!start && !for_host && bytes > BESOM_PAGE_BYTES)
+        start = bs_pages_new(heap, bytes = BESOM_PAGE_BYTES);
     if (!start)
         return false;
     *(Span *)vector_add(heap, &handles->chunks, sizeof(Span)) = (Span){start, start + bytes};

@@ -155,6 +155,7 @@ typedef struct {
 typedef struct {
     uint64_t objects, cards, slices;    /* slices: of large arrays */
     uint64_t copied_bytes[GENERATIONS]; /* by destination */
+    uint64_t tenured_bytes;             /* that became gen2 without a copy */
     uint64_t pin_cards;                 /* slots remembered for an object left in gen0 */
 } Work;
 
@@ -289,7 +290,7 @@ typedef struct {
     bool running;
     Stage stage;
     size_t next_gen1; /* the segment from which the round goes on looking for gen1 */
-    uint32_t attempts, rounds;
+    uint32_t attempts, rounds, respites;
     uint64_t round_work, last_round_work;
     besom_reason reason;
     Worklist gray;                       /* the mark stack, between spells of marking */

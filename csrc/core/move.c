@@ -93,6 +93,8 @@ static void rebuild_around_kept(Heap *heap, Segment *segment) {
         heap->pause.record->pinned_objects += segment->pins;
         heap->pause.record->survived_bytes += segment->marked;
     }
+    if (segment->generation < OLDEST && generation_at(heap, start) == OLDEST)
+        first_worker(heap)->work.tenured_bytes += segment->marked;
     segment->live = segment->marked;
     ADD(heap->bytes[segment->generation], segment->live);
     segment->marked = segment->pins = 0;

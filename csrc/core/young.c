@@ -47,7 +47,9 @@ static void trace(Heap *heap, int generation) {
     bs_weak_resolve(heap);
     bs_phase_done(heap, BESOM_PHASE_WEAK);
     bs_move_finish(heap);
+    size_t old_large = heap->large.bytes[OLDEST];
     heap->pause.record->survived_bytes += bs_large_sweep_young(heap, generation, false);
+    first_worker(heap)->work.tenured_bytes += heap->large.bytes[OLDEST] - old_large;
     heap->young_claimed = 0;
 }
 

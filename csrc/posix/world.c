@@ -216,7 +216,8 @@ static void on_fork_in_child(void) {
     lost_in_fork |=
         besom_process_heap &&
         (mutators != &besom_mutator || mutators->next || besom_process_settings.workers > 1 ||
-         besom_process_settings.background == BESOM_BACKGROUND_THREAD || besom_finalizer_started());
+         besom_process_settings.background == BESOM_BACKGROUND_THREAD ||
+         besom_process_settings.collect_when_idle || besom_finalizer_started());
     if (lost_in_fork)
         forget_self();
     besom_world_unlock();

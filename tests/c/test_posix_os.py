@@ -35,6 +35,11 @@ def test_rising_commits_open_few_mappings_and_little_beyond_what_is_used():
     run(program("cases"), "rising_commits")
 
 
+@pytest.mark.parametrize("reason", ["locked", "accounted"])
+def test_nothing_is_opened_ahead_where_that_takes_memory(reason):
+    run(program("cases"), "costly_opening", reason)
+
+
 def test_decommitted_pages_leave_memory_and_come_back_zeroed():
     run(program("cases"), "recommitted_pages")
 
@@ -43,9 +48,9 @@ def test_a_collector_thread_takes_no_signals_and_can_wake_its_waiter():
     run(program("cases"), "collector_thread")
 
 
-@pytest.mark.parametrize("cpus", ["1", "2"])
-def test_a_woken_thread_avoids_its_wakers_cpu_within_those_of_the_process(cpus):
-    run(program("cases"), "threads_kept_apart", cpus)
+@pytest.mark.parametrize("arguments", [["1"], ["2"], ["2", "main"]], ids="-".join)
+def test_a_woken_thread_avoids_its_wakers_cpu_within_those_of_the_process(arguments):
+    run(program("cases"), "threads_kept_apart", *arguments)
 
 
 def test_the_fence_falls_back_on_page_protection_and_never_fails_silently():

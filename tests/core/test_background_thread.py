@@ -16,14 +16,14 @@ NAP_NS = 1_000_000
 class Sleeper:
     """A heap with a thread. No wrapper follows its objects, so they are used only before `run`."""
 
-    def __init__(self, make_heap, callbacks=None, **changes):
+    def __init__(self, make_heap, callbacks=None, step_ns=10**9, **changes):
         posix = platform()
         self.clock, self.napped = FakeClock(), threading.Semaphore(0)
 
         def wait(word, expected, timeout_ns):
             posix.wait(ffi.NULL, word, expected, min(timeout_ns, NAP_NS))
             if threading.current_thread() is not threading.main_thread():
-                self.clock.now_ns += 10**9
+                self.clock.now_ns += step_ns
                 self.napped.release()
 
         self.heap = make_heap(clock=self.clock, verify=False, verify_inside=True, callbacks={
@@ -90,3 +90,11 @@ def test_a_thread_that_cannot_start_turns_cycles_off(make_heap):
     sleeper.run()
     assert not sleeper.heap.settings.background
     assert sleeper.heap.collect(background=True).kind is Kind.FULL
+
+
+def test_a_cycle_closes_although_every_moment_follows_a_pause(make_heap):
+    sleeper = Sleeper(make_heap, step_ns=0)
+    sleeper.run()
+    sleeper.heap.collect(background=True)
+    sleeper.sleep(20)
+    assert sleeper.heap.collections[-1].kind is Kind.BACKGROUND

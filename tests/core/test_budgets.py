@@ -50,6 +50,23 @@ def test_a_gen1_whose_objects_all_die_shrinks_and_grows_again_when_they_live_lon
     assert settled_gen1(128) > 2 * MIB
 
 
+def test_gen1_does_not_shrink_when_its_survivors_are_buffers_that_need_no_copy(make_timed):
+    heap = make_timed()
+    ring = keep(heap, REFERENCES, 128)
+    for turn in range(300):
+        populate(heap, ring, BYTES, 4 * PIECE, [turn % 128])
+        litter(heap, MIB)
+    assert heap.stats().budget_bytes[1] > 2 * MIB
+
+
+def test_a_slow_pause_that_copies_little_leaves_the_budget_of_gen1_alone(make_heap):
+    heap = make_heap(clock=FakeClock(tick_ns=1_000_000), verify=False)
+    before = heap.stats().budget_bytes[1]
+    keep(heap, BYTES, PIECE)
+    litter(heap, 6 * MIB)
+    assert counted(heap) and heap.stats().budget_bytes[1] == before
+
+
 def test_finalizable_objects_in_gen2_start_a_collection_before_their_bytes_would(make_timed):
     def collects(kind):
         heap = make_timed()

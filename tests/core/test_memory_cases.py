@@ -5,9 +5,10 @@ import random
 import pytest
 
 from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, age, churn, counted, crowd,
-                          drop, every_mode, fill, heap_committed, keep, segment_bytes)
+                          drop, every_mode, fill, heap_committed, keep, raw_handles, segment_bytes)
 from pygc.api import FakeClock, HandleType, Kind, Mode, OutOfMemoryError, Reason, Space
-from pygc.binding import address_of
+from pygc.binding import address_of, ffi
+from pygc.host import platform
 
 LIMIT = 32 * MIB
 RING = 24
@@ -211,3 +212,12 @@ def test_random_replacement_levels_off_although_no_segment_ever_empties(make_hea
     young = 0 if where or mode is Mode.MARK_SWEEP else 24 * MIB  # two budgets and their copies
     peak = max(each.committed_bytes for each in heap.collections)
     assert peak <= 2.5 * len(array) * length + young
+
+
+def test_handles_are_made_while_the_host_grants_single_pages(make_heap):
+    posix, most = platform(), [1 << 47]
+    heap = make_heap(callbacks={"reserve": lambda size, alignment: (
+        posix.reserve(ffi.NULL, size, alignment) if size <= most[0] else ffi.NULL)})
+    targets = crowd(heap, 10_000)
+    most[0] = 4 * KIB
+    assert ffi.NULL not in raw_handles(heap, targets, HandleType.STRONG)

@@ -5,12 +5,14 @@
 
 #include <pthread.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #define CHUNK_BYTES (2 * MIB) /* one huge page */
 /* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
 #define SMALL_PAGE_CHUNKS 3
 #define LEAST_AHEAD 32 /* chunks */
 #define MOST_AHEAD 512
+#define STRICT_OVERCOMMIT 2
 #define MAX_RESERVATION_BYTES ((size_t)1 << 47)
 
 /* Lives in pages of its own: the collector reserves while stopped threads hold malloc's locks. */
@@ -114,10 +116,21 @@ static bool open_chunks(reservation *record, size_t first, size_t end) {
     return true;
 }
 
+/* Not if the pages are locked, which makes them resident and madvise fail, or are accounted. */
+static bool is_opening_free(char *closed_page) {
+    struct rlimit data;
+    uint64_t overcommit = 0;
+    besom_os_read_field("/proc/sys/vm", "overcommit_memory", NULL, 0, &overcommit);
+    return overcommit != STRICT_OVERCOMMIT && !getrlimit(RLIMIT_DATA, &data) &&
+           data.rlim_cur == RLIM_INFINITY && !madvise(closed_page, BESOM_PAGE_BYTES, MADV_DONTNEED);
+}
+
 /* Opening waits for every fault in progress, and a huge page's can take milliseconds. So a growing
  * heap opens as much again as it has. */
 static size_t end_ahead(const reservation *record, size_t end) {
-    size_t ahead = end < SMALL_PAGE_CHUNKS ? 0 : end < LEAST_AHEAD ? LEAST_AHEAD : end;
+    if (end < SMALL_PAGE_CHUNKS || !is_opening_free(record->start + (end - 1) * CHUNK_BYTES))
+        return end;
+    size_t ahead = end < LEAST_AHEAD ? LEAST_AHEAD : end;
     size_t last = end + (ahead < MOST_AHEAD ? ahead : MOST_AHEAD);
     while (end < last && end * CHUNK_BYTES < record->bytes && !record->open[end])
         end++;

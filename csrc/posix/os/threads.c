@@ -20,8 +20,9 @@ typedef struct os_thread {
     pthread_t id;
     void (*run)(void *argument);
     void *argument;
-    int avoided_cpu; /* or -1 */
-    bool roams;      /* among many CPUs */
+    int avoided_cpu;  /* or -1 */
+    cpu_set_t home;   /* where it may run */
+    cpu_set_t placed; /* the mask last given to it */
 } os_thread;
 
 static void *run_thread(void *argument) {
@@ -41,6 +42,18 @@ static int create_with_stack(os_thread *thread) {
     return error ? pthread_create(&thread->id, NULL, run_thread, thread) : 0;
 }
 
+/* A thread inherits its creator's mask, and the program may have pinned that one. */
+static void find_home(os_thread *thread) {
+    cpu_set_t main_thread;
+    if (sched_getaffinity(0, sizeof thread->home, &thread->home) ||
+        sched_getaffinity(getpid(), sizeof main_thread, &main_thread))
+        return;
+    CPU_OR(&thread->placed, &thread->home, &main_thread);
+    if (!CPU_EQUAL(&thread->placed, &thread->home))
+        pthread_setaffinity_np(thread->id, sizeof thread->placed, &thread->placed);
+    thread->home = thread->placed;
+}
+
 void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument) {
     (void)self;
     os_thread *thread = malloc(sizeof *thread);
@@ -57,10 +70,12 @@ void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argum
     pthread_sigmask(SIG_SETMASK, &blocked, &before);
     int error = create_with_stack(thread);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!error)
-        return thread;
-    free(thread);
-    return NULL;
+    if (error) {
+        free(thread);
+        return NULL;
+    }
+    find_home(thread);
+    return thread;
 }
 
 void besom_os_join_thread(void *self, void *thread) {
@@ -70,22 +85,22 @@ void besom_os_join_thread(void *self, void *thread) {
 }
 
 /* Linux wakes a thread onto its waker's CPU when the others are busy for a moment, and the two then
- * take turns of milliseconds beside an idle CPU. The main thread's mask stands for the process. */
+ * take turns of milliseconds beside an idle CPU. */
 void besom_os_keep_apart(void *self, void *handle) {
     (void)self;
     os_thread *thread = handle;
     int cpu = sched_getcpu();
-    if (thread->roams || cpu == thread->avoided_cpu || cpu < 0)
+    cpu_set_t now;
+    if (cpu == thread->avoided_cpu || cpu < 0 || CPU_COUNT(&thread->home) > FEW_CPUS ||
+        pthread_getaffinity_np(thread->id, sizeof now, &now))
         return;
     thread->avoided_cpu = cpu;
-    cpu_set_t allowed;
-    thread->roams =
-        sched_getaffinity(getpid(), sizeof allowed, &allowed) || CPU_COUNT(&allowed) > FEW_CPUS;
-    if (thread->roams)
-        return;
-    if (CPU_COUNT(&allowed) > 1)
-        CPU_CLR(cpu, &allowed);
-    pthread_setaffinity_np(thread->id, sizeof allowed, &allowed);
+    if (!CPU_EQUAL(&now, &thread->placed)) /* someone else has placed it */
+        thread->home = now;
+    thread->placed = thread->home;
+    if (CPU_COUNT(&thread->home) > 1 && CPU_COUNT(&thread->home) <= FEW_CPUS)
+        CPU_CLR(cpu, &thread->placed);
+    pthread_setaffinity_np(thread->id, sizeof thread->placed, &thread->placed);
 }
 
 void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns) {

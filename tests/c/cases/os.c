@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 
 #define GIB (KIB * MIB)
@@ -77,6 +78,19 @@ CASE(rising_commits) {
     CHECK(mappings_in(start, 8 * GIB).accessible_bytes == open + 2 * MIB + GIB);
     host.release(NULL, start, 8 * GIB);
     CHECK(msync(start, BESOM_PAGE_BYTES, MS_ASYNC) && errno == ENOMEM);
+}
+
+/* arguments[0] names the reason. */
+CASE(costly_opening) {
+    besom_host host = os();
+    char *start = host.reserve(NULL, GIB, 2 * MIB);
+    CHECK(start && host.commit(NULL, start, 4 * MIB));
+    if (strcmp(arguments[0], "locked") == 0)
+        CHECK(!mlock2(start + 4 * MIB, BESOM_PAGE_BYTES, MLOCK_ONFAULT));
+    else
+        CHECK(!setrlimit(RLIMIT_DATA, &(struct rlimit){GIB, GIB}));
+    CHECK(host.commit(NULL, start + 4 * MIB, BESOM_PAGE_BYTES));
+    CHECK(mappings_in(start, GIB).accessible_bytes == 6 * MIB);
 }
 
 CASE(recommitted_pages) {
@@ -151,7 +165,8 @@ static void *wake_from_one_cpu(void *argument) {
     return NULL;
 }
 
-/* Confines the process to as many CPUs as arguments[0] says, and wakes a thread from each. */
+/* Confines the process to as many CPUs as arguments[0] says, and wakes a thread from each: from
+ * the main thread, if there is an arguments[1]. */
 CASE(threads_kept_apart) {
     cpu_set_t allowed;
     CHECK(!sched_getaffinity(0, sizeof allowed, &allowed));
@@ -164,8 +179,13 @@ CASE(threads_kept_apart) {
         placement place = {.waker_cpu = cpu};
         place.thread = os().start_thread(NULL, read_affinity_when_woken, &place);
         pthread_t waker;
-        CHECK(place.thread && !pthread_create(&waker, NULL, wake_from_one_cpu, &place));
-        CHECK(!pthread_join(waker, NULL));
+        CHECK(place.thread);
+        if (arguments[1])
+            wake_from_one_cpu(&place);
+        else
+            CHECK(!pthread_create(&waker, NULL, wake_from_one_cpu, &place) &&
+                  !pthread_join(waker, NULL));
+        CHECK(!sched_setaffinity(0, sizeof allowed, &allowed));
         os().join_thread(NULL, place.thread);
         cpu_set_t expected = allowed;
         if (CPU_COUNT(&allowed) > 1)
