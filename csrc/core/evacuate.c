@@ -3,6 +3,7 @@
  * Its work list holds slots that point into condemned segments. An object that is pinned, or for
  * which there is no room, stays where it is, so moving needs no reserve. Every slot that it
  * leaves pointing to a younger generation gets its card. */
+#include "fetch.h"
 #include "trace.h"
 
 #define DESTINATION_BYTES (32 * KIB) /* taken at a time, so that small gaps get their turn */
@@ -231,6 +232,8 @@ INLINE bool drain_as(Worker *worker, bool shares) {
     struct {
         Object **slot, *object;
     } queue[QUEUE_DEPTH];
+    /* An object's parts are more often allocated before it than after. */
+    Fetcher fetcher = {.writes = true, .lines_before = 12, .lines_after = 4};
     size_t in = 0, out = 0, steps = 0;
     bool goes_on = true;
     for (Object *last = NULL, *object, **slot;; last = object) {
@@ -238,8 +241,7 @@ INLINE bool drain_as(Worker *worker, bool shares) {
             slot = (Object **)*--cursor.top;
             object = LOAD(*slot);
             if (!is_near(object, last)) {
-                prefetch_to_write(header_of(object));
-                __builtin_prefetch((char *)header_of(object) + CACHE_LINE - WORD);
+                fetch_distant(&fetcher, object);
                 queue[in % QUEUE_DEPTH].slot = slot;
                 queue[in++ % QUEUE_DEPTH].object = object;
                 object = last;
@@ -247,6 +249,8 @@ INLINE bool drain_as(Worker *worker, bool shares) {
                     continue;
                 slot = queue[out % QUEUE_DEPTH].slot;
                 object = queue[out++ % QUEUE_DEPTH].object;
+            } else {
+                fetch_near(&fetcher, object);
             }
         } else if (in != out) {
             slot = queue[out % QUEUE_DEPTH].slot;
@@ -254,8 +258,6 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         } else {
             break;
         }
-        prefetch_to_write((char *)object + STREAM_BYTES);
-        prefetch_to_write((char *)object - STREAM_BYTES);
         update_queued(&cursor, slot, object);
         if (UNLIKELY(++steps % POLL_INTERVAL == 0) && goes_on)
             goes_on = cursor_poll(&cursor);

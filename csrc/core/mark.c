@@ -2,6 +2,7 @@
  *
  * An object is marked when it is first seen and read only later, through a prefetch queue. Beside
  * the program it skips young objects, which may move: their cards bring it back to them. */
+#include "fetch.h"
 #include "trace.h"
 
 #define QUEUE_DEPTH 32        /* objects in flight: enough to hide a miss to memory */
@@ -247,19 +248,21 @@ INLINE bool drain_as(Worker *worker, bool shares) {
     Edges edges = {0};
     cursor.edges = &edges;
     uintptr_t queue[QUEUE_DEPTH];
+    Fetcher fetcher = {.lines_before = 3, .lines_after = 8}; /* a copy's parts follow it */
     size_t in = 0, out = 0;
     bool goes_on = true;
     for (uintptr_t last = 0, entry, steps = 0; goes_on; last = entry) {
         if (!cursor_is_empty(&cursor)) {
             entry = *--cursor.top;
             if (!is_near((void *)entry, (void *)last)) {
-                __builtin_prefetch((void *)entry);
-                __builtin_prefetch((char *)entry + CACHE_LINE / 2);
+                fetch_distant(&fetcher, (void *)entry);
                 queue[in++ % QUEUE_DEPTH] = entry;
                 entry = last;
                 if (in - out < QUEUE_DEPTH)
                     continue;
                 entry = queue[out++ % QUEUE_DEPTH];
+            } else {
+                fetch_near(&fetcher, (void *)entry);
             }
         } else if (edges.in != edges.out && in - out < QUEUE_DEPTH / 2) {
             take_edge(&cursor);
@@ -270,8 +273,6 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         } else {
             break;
         }
-        __builtin_prefetch((char *)entry + STREAM_BYTES);
-        __builtin_prefetch((char *)entry - STREAM_BYTES);
         if (UNLIKELY(scan_entry(&cursor, entry) || ++steps % POLL_INTERVAL == 0))
             goes_on = cursor_poll(&cursor);
     }

@@ -114,15 +114,6 @@ INLINE bool cursor_poll(Cursor *cursor) {
     return goes_on;
 }
 
-/* Within this distance of the object before, the hardware has fetched an object already. */
-#define NEAR_BYTES (4 * KIB)
-/* It misses a walk that jumps about as it advances, so tracers fetch this far ahead both ways. */
-#define STREAM_BYTES KIB
-
-INLINE bool is_near(const void *object, const void *last) {
-    return (uintptr_t)object - (uintptr_t)last + NEAR_BYTES < 2 * NEAR_BYTES;
-}
-
 /* ---- roots.c ---- */
 
 typedef struct {
