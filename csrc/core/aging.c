@@ -94,11 +94,12 @@ static YoungPlan plan_tenure(Heap *heap) {
     return (YoungPlan){.generation = BESOM_GEN1, .traced = !whole, .tenure = true};
 }
 
-/* With `more` bytes promoted. Each worker's partly filled segment counts for what is in it. */
+/* With `more` bytes promoted. Each worker's partly filled segment counts for what is in it.
+ * Pins left in gen0 count too: dead gen1 objects would have them copied once they are unpinned. */
 static bool is_gen1_due(const Heap *heap, size_t more) {
     size_t bytes = larger(excess(bs_gen1_bytes(heap), heap->gang.count * heap->segment_bytes),
                           heap->bytes[BESOM_GEN1]);
-    return bytes && bytes + more >= heap->budget.gen1;
+    return bytes && bytes + more + heap->budget.stayed_bytes >= heap->budget.gen1;
 }
 
 YoungPlan bs_aging_plan(Heap *heap) {
@@ -199,6 +200,7 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
     size_t gen1_bytes = record->bytes_before[BESOM_GEN1];
     bool surged = surges(budget);
     budget->pin_cards = work->pin_cards;
+    budget->stayed_bytes = work->pin_cards ? record->bytes_after[BESOM_GEN0] : 0;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
     learn_copying(heap, record);

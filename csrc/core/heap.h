@@ -272,6 +272,7 @@ typedef struct {
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_cost, young_period; /* decaying sums */
     uint64_t pin_cards;
+    size_t stayed_bytes;   /* in gen0, where older objects refer to some of them */
     unsigned moving_shift; /* halvings of the bytes that a closing pause moves */
     uint32_t memory_load;
     bool avoid_full;

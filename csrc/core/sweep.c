@@ -78,10 +78,13 @@ static Span whole_segment(const Heap *heap, const Segment *segment) {
 
 typedef void GapVisit(Span gap, void *argument);
 
-INLINE void prefetch_objects(const Heap *heap, size_t word) {
-    if (LOAD(heap->starts[word]))
-        for (size_t bit = 0; bit < WORD_BITS; bit += CACHE_LINE / WORD)
-            __builtin_prefetch(object_at(word * WORD_BITS + bit));
+/* Fetches the objects of the first word from `word` on that has any. Returns the word after it. */
+INLINE size_t prefetch_objects(const Heap *heap, size_t word, size_t end) {
+    while (word < end && !LOAD(heap->starts[word]))
+        word++;
+    for (size_t bit = 0; word < end && bit < WORD_BITS; bit += CACHE_LINE / WORD)
+        __builtin_prefetch(object_at(word * WORD_BITS + bit));
+    return word + 1;
 }
 
 /* Visits the gaps of `least` bytes or more. A live object is read only if the next one starts far
@@ -91,12 +94,15 @@ INLINE void each_gap(Heap *heap, const Segment *segment, size_t least, GapVisit 
     Span whole = whole_segment(heap, segment);
     size_t first = bit_of(whole.start) / WORD_BITS;
     size_t end = first + bit_of((char *)heap->segment_bytes) / WORD_BITS;
+    size_t ahead = first;
+    for (int words = 0; words < WORDS_AHEAD; words++)
+        ahead = prefetch_objects(heap, ahead, end);
     char *previous = NULL;
     for (size_t index = first; index <= end; index++) {
         /* The bit after the last word stands for the segment's end. */
         uint64_t word = index < end ? LOAD(heap->starts[index]) : bit_mask(bit_of(whole.end));
-        if (index + WORDS_AHEAD < end)
-            prefetch_objects(heap, index + WORDS_AHEAD);
+        if (word)
+            ahead = prefetch_objects(heap, ahead, end);
         for (; word; word &= word - 1) {
             char *next = (char *)object_at(index * WORD_BITS + lowest_bit(word));
             char *free = whole.start;

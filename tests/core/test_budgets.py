@@ -89,6 +89,18 @@ def test_pins_leave_gen0_when_they_fill_their_segment_densely(make_timed, one_in
     assert counted(heap) and pins[0].target.space is space
 
 
+@pytest.mark.parametrize("referred, generation", [(True, 1), (False, 0)])
+def test_pins_that_older_objects_refer_to_count_towards_gen1(make_timed, referred, generation):
+    heap, pins = make_timed(nursery_bytes=16 * MIB), []
+    holder = keep(heap, REFERENCES, 1)
+    for _ in range(300):
+        pins.append(heap.root(heap.new(BYTES, PIECE), pinned=True))
+        litter(heap, 2 * PIECE)
+    holder[0] = pins[0].target if referred else None
+    litter(heap, 24 * MIB)
+    assert [each.generation for each in counted(heap)][:2] == [0, generation]
+
+
 def test_the_background_thread_makes_resident_what_the_next_pause_copies_into(make_timed):
     touched, progress = [], threading.Semaphore(0)
 
