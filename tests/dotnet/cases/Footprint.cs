@@ -1,6 +1,7 @@
-// Programs whose memory must stay small, or become small again.
+// Programs whose memory must stay small, or become small again, and what the threads take.
 using System;
 using System.Diagnostics;
+using System.IO;
 using System.Linq;
 using System.Runtime;
 using System.Runtime.InteropServices;
@@ -89,6 +90,20 @@ static class Footprint
         });
         long early = PeakOver(5);
         Check.AtMost(early * 1.1 + MB, PeakOver(20));
+    }
+
+    [Scenario(Settings = "GCNoAffinitize=1")]
+    static void the_collectors_threads_keep_all_cpus_when_told_not_to_affinitize()
+    {
+        static string Cpus(string task) =>
+            File.ReadLines(task + "/status").First(line => line.StartsWith("Cpus_allowed:"));
+
+        object[] crowd = [.. Enumerable.Range(0, 500_000).Select(_ => new object())];
+        GC.Collect();
+        string[] ours = [.. Directory.GetDirectories("/proc/self/task")
+                                     .Where(task => File.ReadAllText(task + "/comm") == "besom\n")];
+        Check.That(ours.Length > 0 && ours.All(task => Cpus(task) == Cpus("/proc/self")));
+        GC.KeepAlive(crowd);
     }
 
     [Scenario(Settings = "GCLOHThreshold=0x1000000")]

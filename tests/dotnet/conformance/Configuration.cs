@@ -1,7 +1,5 @@
 // Settings as a program sees them, and limits that change while it runs.
 using System;
-using System.IO;
-using System.Linq;
 using System.Runtime;
 using static Heap;
 
@@ -26,20 +24,6 @@ static class Configuration
         Check.Equal(5L, Variable("GCConserveMem"));
         Check.Equal(256L * MB, Variable("GCHeapHardLimit"));
         Check.Equal(256L * MB, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
-    }
-
-    [Scenario(Settings = "GCNoAffinitize=1", BesomOnly = true)]
-    static void the_collectors_threads_keep_all_cpus_when_told_not_to_affinitize()
-    {
-        static string Cpus(string task) =>
-            File.ReadLines(task + "/status").First(line => line.StartsWith("Cpus_allowed:"));
-
-        object[] crowd = [.. Enumerable.Range(0, 500_000).Select(_ => new object())];
-        GC.Collect();
-        string[] ours = [.. Directory.GetDirectories("/proc/self/task")
-                                     .Where(task => File.ReadAllText(task + "/comm") == "besom\n")];
-        Check.That(ours.Length > 0 && ours.All(task => Cpus(task) == Cpus("/proc/self")));
-        GC.KeepAlive(crowd);
     }
 
     [Scenario(Settings = "GCLOHThreshold=0x30000")]
