@@ -117,10 +117,10 @@ static void enter_segment(Place *place, Segment *segment) {
 /* The object that starts before `from` and reaches past it, or NULL. */
 static Object *object_across(Place *place, char *from) {
     Heap *heap = place->worker->heap;
-    if (bit_test(place->objects, bit_of(from))) /* and the chain before may not be indexed */
-        return NULL;
     if (place->last && (char *)place->last + size_of(place->last) > from)
         return (char *)place->last < from ? place->last : NULL;
+    if (bit_test(place->objects, bit_of(from))) /* and the chain before may not be indexed */
+        return NULL;
     size_t floor = larger(place->searched, bit_of(segment_start(heap, place->segment)));
     if (!holds_large(place->segment))
         floor = larger(floor, excess((uintptr_t)from, heap->small_limit) / WORD);
@@ -161,9 +161,17 @@ static void scan_range(Place *place, Span range) {
     place->scan->scan(place->worker, objects, count, (Window){true, range.start, range.end});
 }
 
+INLINE void fetch_lines(const char *from, const char *to) {
+    for (; from < to; from += CACHE_LINE)
+        __builtin_prefetch(from);
+}
+
 static bool scan_batch(Place *place, const Span *ranges, size_t count) {
-    for (size_t index = 0; index < count; index++)
+    for (size_t index = 0; index < count; index++) {
+        if (index + 1 < count) /* the batch fetched only each range's first card */
+            fetch_lines(ranges[index + 1].start + CARD_BYTES, ranges[index + 1].end);
         scan_range(place, ranges[index]);
+    }
     return place->scan->batch_done(place->worker);
 }
 
@@ -171,6 +179,7 @@ static bool scan_bundle(Worker *worker, const CardScan *scan, size_t bundle) {
     Heap *heap = worker->heap;
     const Cards *table = &heap->cards[scan->table];
     uint64_t *words = words_of(table, bundle);
+    const uint64_t *objects = scan->table == CARDS_REVISIT ? heap->marks : heap->starts;
     Place place = {.worker = worker, .scan = scan};
     Span batch[BATCH_RUNS];
     size_t count = 0;
@@ -181,9 +190,11 @@ static bool scan_bundle(Worker *worker, const CardScan *scan, size_t bundle) {
             words[index] &= ~((bit_mask(cards) - 1) << first);
             char *start =
                 (char *)(bundle * BUNDLE_BYTES + (index * WORD_BITS + first) * CARD_BYTES);
-            for (size_t line = 0; line < CARD_BYTES; line += CACHE_LINE)
-                __builtin_prefetch(start + line);
-            __builtin_prefetch(&heap->starts[bit_of(start) / WORD_BITS]);
+            if (!holds_large(segment_of(heap, start))) {
+                __builtin_prefetch(start - CACHE_LINE); /* an object may reach in from there */
+                __builtin_prefetch(&objects[bit_of(start) / WORD_BITS]);
+            }
+            fetch_lines(start, start + CARD_BYTES);
             batch[count++] = (Span){start, start + cards * CARD_BYTES};
             if (count < BATCH_RUNS)
                 continue;

@@ -137,6 +137,7 @@ typedef struct {
 #define OFFERED_ENTRIES 128
 #define TALLY_ENTRIES 512
 #define CLAIM_ENTRIES 32
+#define EDGE_DEPTH 16
 
 /* A worker's private stack. */
 typedef struct {
@@ -165,6 +166,12 @@ typedef struct {
     uint64_t bits, before;
 } Claims;
 
+/* Distant targets whose marks are being fetched. Empty outside the marker. */
+typedef struct {
+    size_t in, out;
+    Object *objects[EDGE_DEPTH];
+} Edges;
+
 typedef struct Worker {
     Heap *heap;
     uint32_t index;
@@ -177,6 +184,7 @@ typedef struct Worker {
         uint32_t segment, bytes;
     } tally[TALLY_ENTRIES]; /* marked bytes not yet added to their segments */
     Claims claims[CLAIM_ENTRIES];
+    Edges edges;
     Worklist list;
     _Alignas(CACHE_LINE) Lock lock; /* of the oldest entries, put out for thieves */
     uint32_t offered_count;

@@ -8,15 +8,8 @@
 #define QUEUE_DEPTH 32        /* objects in flight: enough to hide a miss to memory */
 #define SLICE_BYTES (4 * KIB) /* of a large array, scanned as one step */
 
-#define EDGE_DEPTH 16
 /* From its holder: a target's mark is then likely out of the cache. */
 #define FAR_BYTES (256 * KIB)
-
-/* Distant targets whose marks are being fetched. */
-struct Edges {
-    size_t in, out;
-    Object *objects[EDGE_DEPTH];
-};
 
 static void flush_tally(Worker *worker, size_t entry) {
     if (worker->tally[entry].bytes)
@@ -153,9 +146,11 @@ INLINE void mark_slot(Object **slot, void *cursor) {
     mark(cursor, slot, ACQUIRE(*slot)); /* pairs with besom_write */
 }
 
-/* Scans the parts of objects in a window. The hidden reference counts as an object's first word. */
+/* Scans the parts of objects in a window. The hidden reference counts as an object's first word.
+ * Distant targets may be left among the worker's edges, so a drain must follow. */
 static void scan_parts(Worker *worker, Object *const *objects, size_t count, Window window) {
     Cursor cursor = cursor_open(worker, worker->shares);
+    cursor.edges = &worker->edges;
     window.clipped = true;
     for (size_t index = 0; index < count; index++) {
         Object *object = objects[index];
@@ -243,10 +238,14 @@ INLINE void take_edge(Cursor *cursor) {
         push(cursor, (uintptr_t)object);
 }
 
+INLINE void take_edges(Cursor *cursor) {
+    while (cursor->edges->out != cursor->edges->in)
+        take_edge(cursor);
+}
+
 INLINE bool drain_as(Worker *worker, bool shares) {
     Cursor cursor = cursor_open(worker, shares);
-    Edges edges = {0};
-    cursor.edges = &edges;
+    Edges *edges = cursor.edges = &worker->edges;
     uintptr_t queue[QUEUE_DEPTH];
     Fetcher fetcher = {.lines_before = 3, .lines_after = 8}; /* a copy's parts follow it */
     size_t in = 0, out = 0;
@@ -264,7 +263,7 @@ INLINE bool drain_as(Worker *worker, bool shares) {
             } else {
                 fetch_near(&fetcher, (void *)entry);
             }
-        } else if (edges.in != edges.out && in - out < QUEUE_DEPTH / 2) {
+        } else if (edges->in != edges->out && in - out < QUEUE_DEPTH / 2) {
             take_edge(&cursor);
             entry = last;
             continue;
@@ -276,8 +275,7 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         if (UNLIKELY(scan_entry(&cursor, entry) || ++steps % POLL_INTERVAL == 0))
             goes_on = cursor_poll(&cursor);
     }
-    while (edges.out != edges.in)
-        take_edge(&cursor);
+    take_edges(&cursor);
     while (out != in)
         push(&cursor, queue[out++ % QUEUE_DEPTH]);
     cursor_close(&cursor);
@@ -371,6 +369,10 @@ static bool scan_whole(Object *object, void *worker) {
 
 void bs_mark_from_segment(Heap *heap, const Segment *segment) {
     bs_segment_walk(heap, segment, scan_whole, first_worker(heap));
+    Cursor cursor = cursor_open(first_worker(heap), false);
+    cursor.edges = &first_worker(heap)->edges;
+    take_edges(&cursor);
+    cursor_close(&cursor);
 }
 
 void bs_mark_enter(Heap *heap) {

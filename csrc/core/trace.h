@@ -41,8 +41,6 @@ bool bs_work_poll(Worker *worker);
 bool bs_work_refill(Worker *worker);
 uint64_t bs_work_effort(const Worker *worker);
 
-typedef struct Edges Edges;
-
 /* What a tracer's loop keeps in registers. The list's top lives here between cursor_open and
  * cursor_close, so a call that may push goes between cursor_close and cursor_reload. */
 typedef struct {
@@ -54,7 +52,7 @@ typedef struct {
     unsigned shift;
     uint64_t special; /* see cursor_is_special */
     bool shares;
-    Edges *edges; /* the marker's, inside its loop */
+    Edges *edges; /* the marker's, where a drain follows */
 } Cursor;
 
 INLINE Cursor cursor_open(Worker *worker, bool shares) {
