@@ -87,17 +87,25 @@ static void count_survivor(Worker *worker, const Object *object) {
         bs_dependents_reached(worker->heap, object);
 }
 
-/* Makes an object stay. False if another worker settled its fate first. */
+/* Makes an object stay. False if its fate was settled before. */
 static bool hold(Worker *worker, Object *object) {
     Heap *heap = worker->heap;
-    uintptr_t header = LOAD(*header_of(object));
-    if (header & (HEADER_FORWARDED | HEADER_KEPT) ||
-        !REPLACE(*header_of(object), &header, header | HEADER_KEPT))
-        return false;
     Segment *segment = segment_of(heap, object);
-    STORE(segment->kept, true);
-    ADD(segment->marked, (uint32_t)size_of(object));
-    bit_claim(heap->marks, bit_of(object));
+    uintptr_t header = LOAD(*header_of(object));
+    if (header & (HEADER_FORWARDED | HEADER_KEPT))
+        return false;
+    if (!worker->shares) {
+        STORE(*header_of(object), header | HEADER_KEPT);
+        segment->kept = true;
+        segment->marked += (uint32_t)size_of(object);
+        bit_set(heap->marks, bit_of(object));
+    } else if (REPLACE(*header_of(object), &header, header | HEADER_KEPT)) {
+        STORE(segment->kept, true);
+        ADD(segment->marked, (uint32_t)size_of(object));
+        bit_claim(heap->marks, bit_of(object));
+    } else {
+        return false;
+    }
     count_survivor(worker, object);
     return true;
 }
@@ -338,8 +346,11 @@ const Tracer bs_evacuator = {survivor, keep, drain_all};
 
 void bs_evacuate_pin(Heap *heap, Object *object) {
     Segment *segment = segment_of(heap, object);
-    if (hold(first_worker(heap), object) && segment->pins < UINT16_MAX)
-        segment->pins++;
+    if (!hold(first_worker(heap), object))
+        return;
+    segment->pins += segment->pins < UINT16_MAX;
+    if (type_of(object)->flags & (BESOM_TYPE_HAS_REFERENCES | heap->settings.collectible_flag))
+        segment->pins_refer = true;
 }
 
 void bs_evacuate_scan(Heap *heap, Object *object) {

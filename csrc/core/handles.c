@@ -310,6 +310,10 @@ INLINE Object *settle_slot(Heap *heap, besom_handle *handle, Object **slot, Obje
 INLINE void settle(Heap *heap, besom_handle *handle, void *argument) {
     Resolve *resolve = *(Resolve **)argument;
     Object *before = LOAD(handle->target);
+    if (block_of(handle)->type == BESOM_HANDLE_PINNED) { /* its target lives, and has not moved */
+        note_age(heap, handle, before, true);
+        return;
+    }
     Object *after = settle_slot(heap, handle, &handle->target, before, resolve);
     if (block_of(handle)->type == BESOM_HANDLE_DEPENDENT) {
         Object **secondary = (Object **)extra_of(handle);

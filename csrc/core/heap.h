@@ -76,6 +76,7 @@ typedef struct Segment {
     bool stale_marks;
     bool zeroed;     /* free and untouched since it was committed */
     bool kept;       /* condemned, with survivors that stay */
+    bool pins_refer; /* and a pinned one may have references */
     bool overflowed; /* holds marked objects that the mark stack had no room for */
     bool hollow;     /* mostly empty but held by pins: its empty pages are to be released */
 } Segment;

@@ -5,6 +5,7 @@
  * instead of holding one each. It is promoted once they cost a young collection much. */
 #define LEAST_STAYING_PINS 4096   /* and as many slots of older objects that refer to them */
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
+#define KEPT_BATCH 32             /* objects fetched together */
 #define DENSE_PINS 6   /* sixteenths: such a segment wastes little in an older generation */
 #define HOLLOW_SHARE 4 /* a segment that pins hold at under a quarter full releases its gaps */
 
@@ -24,13 +25,19 @@ void bs_condemn(Heap *heap, Segment *segment, int destination) {
     heap->pause.condemned = segment;
 }
 
+static bool is_small_pin(const Heap *heap, const Root *root) {
+    return !root->slot && in_heap(heap, root->object) &&
+           *plan_at(heap, root->object) >= PLAN_MOVE_TO_GEN1;
+}
+
 static void pin(Heap *heap, Root *root) {
-    if (!root->slot && in_heap(heap, root->object) &&
-        *plan_at(heap, root->object) >= PLAN_MOVE_TO_GEN1)
+    if (is_small_pin(heap, root))
         bs_evacuate_pin(heap, root->object);
 }
 
 static void follow(Heap *heap, Root *root) {
+    if (is_small_pin(heap, root))
+        return;
     Object *now = bs_evacuator.keep(heap, root->object);
     if (now != root->object)
         *root->slot = (Object *)((char *)now + root->offset);
@@ -55,8 +62,14 @@ static void leave_pins_in_gen0(Heap *heap) {
 
 static void each_kept(Heap *heap, const Segment *segment, void (*visit)(Heap *, Object *)) {
     size_t bit = bit_of(segment_start(heap, segment)), end = bit + heap->segment_bytes / WORD;
-    for (; (bit = next_set(heap->marks, bit, end)) < end; bit++)
-        visit(heap, object_at(bit));
+    while (bit < end) {
+        Object *batch[KEPT_BATCH];
+        size_t count = 0;
+        for (; count < KEPT_BATCH && (bit = next_set(heap->marks, bit, end)) < end; bit++)
+            prefetch_to_write(header_of(batch[count++] = object_at(bit)));
+        for (size_t index = 0; index < count; index++)
+            visit(heap, batch[index]);
+    }
 }
 
 void bs_move_reachable(Heap *heap, int generation) {
@@ -70,7 +83,7 @@ void bs_move_reachable(Heap *heap, int generation) {
     if (heap->pause.pins_stay)
         leave_pins_in_gen0(heap);
     for (Segment *segment = heap->pause.condemned; segment; segment = segment->next)
-        if (segment->kept)
+        if (segment->pins_refer)
             each_kept(heap, segment, bs_evacuate_scan);
     bs_roots_each(heap, follow);
     bs_evacuate_foreign(heap);
@@ -98,7 +111,7 @@ static void rebuild_around_kept(Heap *heap, Segment *segment) {
     segment->live = segment->marked;
     ADD(heap->bytes[segment->generation], segment->live);
     segment->marked = segment->pins = 0;
-    segment->kept = segment->chained = false;
+    segment->kept = segment->pins_refer = segment->chained = false;
     bs_segment_assign(heap, segment, generation_at(heap, start));
     segment->hollow =
         segment->generation == OLDEST && segment->live < heap->segment_bytes / HOLLOW_SHARE;

@@ -80,10 +80,14 @@ typedef void GapVisit(Span gap, void *argument);
 
 /* Fetches the objects of the first word from `word` on that has any. Returns the word after it. */
 INLINE size_t prefetch_objects(const Heap *heap, size_t word, size_t end) {
-    while (word < end && !LOAD(heap->starts[word]))
+    uint64_t bits = 0;
+    while (word < end && !(bits = LOAD(heap->starts[word])))
         word++;
-    for (size_t bit = 0; word < end && bit < WORD_BITS; bit += CACHE_LINE / WORD)
-        __builtin_prefetch(object_at(word * WORD_BITS + bit));
+    if (bits & (bits - 1))
+        for (size_t bit = 0; bit < WORD_BITS; bit += CACHE_LINE / WORD)
+            __builtin_prefetch(object_at(word * WORD_BITS + bit));
+    else if (bits)
+        __builtin_prefetch(object_at(word * WORD_BITS + lowest_bit(bits)));
     return word + 1;
 }
 
