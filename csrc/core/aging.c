@@ -20,11 +20,13 @@
 #define LOOSE_AIM_PERCENT 150
 #define WEAK_AIM_PERCENT 25
 #define MEMORY 4    /* collections over which measurements are smoothed */
+#define PEAK_DECAY 32 /* at each young collection */
 #define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
 
 #define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
 #define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
 #define SURGE_PERCENT 94     /* of gen0: from here a smaller nursery promotes no more */
+#define LOW_GEN0_PERCENT 33
 #define LOW_GEN1_PERCENT 3
 #define MOST_SKIPS 24
 
@@ -48,6 +50,7 @@ static void set_budgets(Heap *heap, size_t nursery, size_t gen1) {
         nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
                         larger(bs_spare_bytes(heap) / 2, heap->segment_bytes));
     STORE(heap->budget.nursery, nursery);
+    heap->budget.nursery_peak = larger(heap->budget.nursery_peak, nursery);
     STORE(heap->budget.gen1, clamp(gen1, LEAST_GEN1_BYTES, most));
 }
 
@@ -79,6 +82,15 @@ static void sample(Budget *budget, int generation, uint64_t survived, uint64_t c
     sampler->skips_next =
         high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
     sampler->skips_left = sampler->skips_next;
+}
+
+/* Objects that skipped gen1 and died keep alive what they refer to, so skipping would prove itself
+ * right for ever. Where little survives gen0, it is cheap to look a second time. */
+static void sample_gen1(Budget *budget, uint64_t survived, uint64_t condemned) {
+    sample(budget, BESOM_GEN1, survived, condemned);
+    if (budget->tenured && budget->samplers[BESOM_GEN0].percent < LOW_GEN0_PERCENT)
+        budget->samplers[BESOM_GEN1].skips_left = 0;
+    budget->tenured = false;
 }
 
 static bool may_skip(const Heap *heap) {
@@ -201,11 +213,13 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
     bool surged = surges(budget);
     budget->pin_cards = work->pin_cards;
     budget->stayed_bytes = work->pin_cards ? record->bytes_after[BESOM_GEN0] : 0;
+    budget->nursery_peak -= budget->nursery_peak / PEAK_DECAY;
+    budget->tenured |= plan.tenure;
     if (!plan.traced || record->reason == BESOM_REASON_INDUCED)
         return;
     learn_copying(heap, record);
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
-        sample(budget, BESOM_GEN1, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
+        sample_gen1(budget, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
         gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget, work), record);
     }
     /* A collection that came early says little about a whole nursery. */

@@ -282,6 +282,8 @@ typedef struct {
     uint64_t young_cost, young_period; /* decaying sums */
     uint64_t pin_cards;
     size_t stayed_bytes;   /* in gen0, where older objects refer to some of them */
+    size_t nursery_peak;   /* decaying, so that one unlucky pause promotes no pins */
+    bool tenured;          /* since gen1's survival was last sampled */
     unsigned moving_shift; /* halvings of the bytes that a closing pause moves */
     uint32_t memory_load;
     bool avoid_full;
