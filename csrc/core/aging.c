@@ -19,9 +19,9 @@
 #define AIM_PERCENT 50       /* of the pause goal */
 #define LOOSE_AIM_PERCENT 150
 #define WEAK_AIM_PERCENT 25
-#define MEMORY 4    /* collections over which measurements are smoothed */
+#define MEMORY 4      /* collections over which measurements are smoothed */
 #define PEAK_DECAY 32 /* at each young collection */
-#define COPY_COST 4 /* without a clock: bytes allocated in the time that one is copied */
+#define COPY_COST 4   /* without a clock: bytes allocated in the time that one is copied */
 
 #define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
 #define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */

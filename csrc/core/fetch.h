@@ -6,8 +6,8 @@
 
 #include "base.h"
 
-#define NEAR_BYTES (4 * KIB)
-#define STREAM_BYTES KIB /* the hardware misses a walk that jumps about as it advances */
+#define NEAR_BYTES (4 * CACHE_LINE) /* further off, an object is too often not in the cache */
+#define STREAM_BYTES KIB            /* the hardware misses a walk that jumps about as it advances */
 #define MOST_CREDIT 64
 
 typedef struct {

@@ -5,8 +5,9 @@
 #include "fetch.h"
 #include "trace.h"
 
-#define QUEUE_DEPTH 32        /* objects in flight: enough to hide a miss to memory */
-#define SLICE_BYTES (4 * KIB) /* of a large array, scanned as one step */
+#define QUEUE_DEPTH 32            /* objects in flight: enough to hide a miss to memory */
+#define SLICE_BYTES (4 * KIB)     /* of a large array, scanned as one step */
+#define FOLLOWING_BYTES (4 * KIB) /* after its holder: a target was then likely made after it */
 
 /* From its holder: a target's mark is then likely out of the cache. */
 #define FAR_BYTES (256 * KIB)
@@ -193,7 +194,7 @@ static NOINLINE void scan_special(Worker *worker, Object *object) {
  * address order. For one built top down, whose targets follow their holder, the order is turned. */
 INLINE void take_nearer_first(Cursor *cursor, uintptr_t holder) {
     uintptr_t *top = cursor->top;
-    if (top - cursor->worker->list.bottom > 1 && top[-2] - holder < NEAR_BYTES &&
+    if (top - cursor->worker->list.bottom > 1 && top[-2] - holder < FOLLOWING_BYTES &&
         top[-2] < top[-1]) {
         uintptr_t nearer = top[-2];
         top[-2] = top[-1];
