@@ -241,7 +241,7 @@ INLINE bool drain_as(Worker *worker, bool shares) {
         Object **slot, *object;
     } queue[QUEUE_DEPTH];
     /* An object's parts are more often allocated before it than after. */
-    Fetcher fetcher = {.writes = true, .lines_before = 12, .lines_after = 4};
+    Fetcher fetcher = {.writes = true, .lines_before = 6, .lines_after = 2};
     size_t in = 0, out = 0, steps = 0;
     bool goes_on = true;
     for (Object *last = NULL, *object, **slot;; last = object) {
