@@ -71,7 +71,7 @@ static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
 
 /* Two workers may both have claimed an object. Scanning it twice does no harm, and whoever is
  * second here takes its bytes back. */
-static NOINLINE void flush_claims(Worker *worker, Claims *claims) {
+static NOINLINE void merge_claims(Worker *worker, const Claims *claims) {
     Heap *heap = worker->heap;
     uint64_t own = claims->bits & ~claims->before;
     uint64_t twice = own & __atomic_fetch_or(claims->word, own, __ATOMIC_RELAXED);
@@ -81,7 +81,13 @@ static NOINLINE void flush_claims(Worker *worker, Claims *claims) {
         SUBTRACT(segment_of(heap, object)->marked, (uint32_t)size_of(object));
         worker->work.objects--;
     }
-    claims->word = NULL;
+}
+
+/* Mostly no other worker has touched the word since it was copied. */
+INLINE void flush_claims(Worker *worker, const Claims *claims) {
+    uint64_t expected = claims->before;
+    if (claims->word && UNLIKELY(!REPLACE(*claims->word, &expected, claims->bits)))
+        merge_claims(worker, claims);
 }
 
 /* Marks an object of the heap, and returns whether it was unmarked. A locked instruction for each
@@ -103,8 +109,7 @@ INLINE bool claim(Cursor *cursor, const Object *object) {
         STORE(*marks, bits | mask);
         return true;
     }
-    if (claims->word)
-        flush_claims(cursor->worker, claims);
+    flush_claims(cursor->worker, claims);
     *claims = (Claims){marks, bits | mask, bits};
     prefetch_to_write(marks);
     return true;
@@ -301,9 +306,10 @@ static void mark_job(Worker *worker) {
     if (drain(worker) && bs_cards_scan(worker, &revisit))
         while (bs_work_refill(worker) && drain(worker)) {
         }
-    for (size_t entry = 0; worker->shares && entry < CLAIM_ENTRIES; entry++)
-        if (worker->claims[entry].word)
-            flush_claims(worker, &worker->claims[entry]);
+    for (size_t entry = 0; worker->shares && entry < CLAIM_ENTRIES; entry++) {
+        flush_claims(worker, &worker->claims[entry]);
+        worker->claims[entry].word = NULL;
+    }
 }
 
 /* Brings what an interrupted trace left with the other workers back to the first. */
