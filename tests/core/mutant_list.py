@@ -68,6 +68,8 @@ MUTANTS = [
            "at + WORD <= (uintptr_t)end", "at + WORD < (uintptr_t)end"),
     Mutant("a root's pin is ignored", "core/roots.c",
            "flags & BESOM_ROOT_PINNED ? NULL : slot", "slot"),
+    Mutant("a pinned object's references are not followed", "core/evacuate.c",
+           "segment->pins_refer = true;", ";"),
     Mutant("a large object's pin is ignored", "core/large.c",
            "|| large->pinned_now", ""),
     Mutant("an interior root loses its offset", "core/move.c",
@@ -116,6 +118,8 @@ MUTANTS = [
            "size_t index = GROUP_SLOTS; index--;", "size_t index = GROUP_SLOTS; --index;", BIG),
     Mutant("a worker takes back marks that were there before", "core/mark.c",
            "claims->bits & ~claims->before;", "claims->bits;", BIG),
+    Mutant("a drain ends with edges untaken", "core/mark.c",
+           "    take_edges(&cursor);\n    while (out", "    while (out", BIG),
     # Budgets
     Mutant("a surge leaves the budgets as they are", "core/aging.c",
            "surges(budget) && !surged", "false", BUDGETS),
@@ -125,6 +129,10 @@ MUTANTS = [
            "worth ? reserve + WARM_AHEAD_BYTES : 0", "0", BUDGETS),
     Mutant("old finalizable objects start no cycle", "core/budget.c",
            "count + larger(growth, LEAST_FINALIZABLE_GROWTH)", "SIZE_MAX", BUDGETS),
+    Mutant("one slow pause promotes the pins", "core/move.c",
+           "budget.nursery_peak / NURSERY", "budget.nursery / NURSERY", BUDGETS),
+    Mutant("skipping gen1 proves itself right", "core/aging.c",
+           "budget->tenured |= plan.tenure;", ";", BUDGETS),
     Mutant("dense pins stay in gen0", "core/move.c", "DENSE_PINS 6", "DENSE_PINS 16", BUDGETS),
     # Short memory
     Mutant("a full mark stack loses its entry", "core/mark.c",

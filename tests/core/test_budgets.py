@@ -101,6 +101,42 @@ def test_pins_that_older_objects_refer_to_count_towards_gen1(make_timed, referre
     assert [each.generation for each in counted(heap)][:2] == [0, generation]
 
 
+def test_one_slow_pause_shrinks_the_nursery_and_promotes_no_pins(make_heap):
+    clock = FakeClock(tick_ns=2000)
+    heap, pins = make_heap(clock=clock, verify=False, count_objects=False), []
+    litter(heap, 200 * MIB)
+    for _ in range(6000):  # more than the smallest nursery affords
+        pins.append(heap.root(heap.new(NODE), pinned=True))
+        churn(heap, 1)
+    clock.tick_ns, since = 100_000_000, len(heap.collections)
+    while len(heap.collections) == since:
+        litter(heap, MIB)
+    assert heap.stats().budget_bytes[0] == 2 * MIB
+    clock.tick_ns = 2000
+    litter(heap, 6 * MIB)
+    assert len(heap.collections) > since + 1
+    assert {pin.target.space for pin in pins} == {Space.GEN0}
+
+
+def test_dead_objects_that_skipped_gen1_do_not_make_their_successors_skip_it(make_timed):
+    heap = make_timed(nursery_bytes=8 * MIB)
+
+    def serve(requests, remembered):
+        """Each request outlives a collection, and gets its reply just before it ends."""
+        for _ in range(requests):
+            request, since = heap.root(heap.new(REFERENCES, 128)), len(heap.collections)
+            while len(heap.collections) == since:
+                litter(heap, MIB)
+            generation = request.target.space
+            populate(heap, request.target, BYTES, PIECE)
+            if not remembered:
+                request.close()
+            yield generation
+
+    assert Space.GEN2 in list(serve(20, remembered=True))
+    assert Space.GEN2 not in list(serve(70, remembered=False))[-30:]
+
+
 def test_the_background_thread_makes_resident_what_the_next_pause_copies_into(make_timed):
     touched, progress = [], threading.Semaphore(0)
 
