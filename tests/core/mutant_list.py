@@ -119,7 +119,7 @@ MUTANTS = [
     Mutant("a worker takes back marks that were there before", "core/mark.c",
            "claims->bits & ~claims->before;", "claims->bits;", BIG),
     Mutant("a drain ends with edges untaken", "core/mark.c",
-           "    take_edges(&cursor);\n    while (out", "    while (out", BIG),
+           "    take_edges(&cursor);\n    while (out", "    while (out", CYCLES),
     # Budgets
     Mutant("a surge leaves the budgets as they are", "core/aging.c",
            "surges(budget) && !surged", "false", BUDGETS),

@@ -238,3 +238,14 @@ def test_references_made_during_a_cycle_follow_the_objects_that_it_moves(make_st
 def test_an_endless_pause_goal_is_cut_so_that_doubled_deadlines_cannot_wrap(make_heap):
     heap = make_heap(background=True, manual=True, pause_goal_ns=constants.BESOM_FOREVER)
     assert 0 < heap.settings.pause_goal_ns < constants.BESOM_FOREVER >> 24
+
+
+def test_a_marker_that_was_interrupted_in_an_array_leaves_nothing_to_the_next(make_stepped):
+    heap = make_stepped()
+    with heap.root(heap.new(REFERENCES, 4096)) as array:
+        with heap.root(heap.new(REFERENCES, MIB // 8)):  # puts the targets far from the array
+            populate(heap, array.target)
+            age(heap)
+        heap.collect(background=True)
+        assert heap.step(1)
+    assert heap.collect().survived_bytes == 0

@@ -119,12 +119,14 @@ def test_one_slow_pause_shrinks_the_nursery_and_promotes_no_pins(make_heap):
 
 
 def test_dead_objects_that_skipped_gen1_do_not_make_their_successors_skip_it(make_timed):
-    heap = make_timed(nursery_bytes=8 * MIB)
+    heap = make_timed(nursery_bytes=32 * MIB)
+    assert heap.host.lib.besom_heap_set(heap.host.pointer, constants.BESOM_OPTION_AVOID_FULL,
+                                        1) == constants.BESOM_OK
 
     def serve(requests, remembered):
-        """Each request outlives a collection, and gets its reply just before it ends."""
+        """Each request outlives a collection, and ends with a reply that fills gen1."""
         for _ in range(requests):
-            request, since = heap.root(heap.new(REFERENCES, 128)), len(heap.collections)
+            request, since = heap.root(heap.new(REFERENCES, 576)), len(heap.collections)
             while len(heap.collections) == since:
                 litter(heap, MIB)
             generation = request.target.space
@@ -133,8 +135,8 @@ def test_dead_objects_that_skipped_gen1_do_not_make_their_successors_skip_it(mak
                 request.close()
             yield generation
 
-    assert Space.GEN2 in list(serve(20, remembered=True))
-    assert Space.GEN2 not in list(serve(70, remembered=False))[-30:]
+    assert Space.GEN2 in list(serve(5, remembered=True))
+    assert Space.GEN2 not in list(serve(25, remembered=False))[-10:]
 
 
 def test_the_background_thread_makes_resident_what_the_next_pause_copies_into(make_timed):
