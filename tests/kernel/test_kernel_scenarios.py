@@ -222,7 +222,7 @@ def running_out_of_pages_collects(figures, collections, machine):
 @judges("cs_classes", "cs_strings", "cs_struct_arrays", "cs_boxing", "cs_literals",
         "cs_shared_objects")
 def three_threads_were_preempted_amid_collections(figures, collections, machine):
-    assert figures["preempted_threads"] == 3 and figures["rounds"] >= 3
+    assert figures["preempted_threads"] == 3 and figures["rounds"] >= 6
     assert len(collections) >= 3 and sum(freed(collections)) > 0
 
 

@@ -10,7 +10,7 @@ static class Harness
     const int Threads = 3, LeastPreemptions = 3, LeastCollections = 3;
 
     // Each thread repeats the body until the timer has preempted it, and the heap has been
-    // collected, several times.
+    // collected, several times: once at least after its first round, which leaves garbage.
     public static void OnThreads(Action body)
     {
         int collections = GC.CollectionCount(0) + LeastCollections, rounds = 0, preempted = 0;
@@ -19,11 +19,15 @@ static class Harness
         {
             threads[i] = new Thread(() =>
             {
+                int wanted = 0;
                 do
                 {
                     body();
+                    if (wanted == 0)
+                        wanted = GC.CollectionCount(0) + 1;
                     Interlocked.Increment(ref rounds);
-                } while (Preemptions < LeastPreemptions || GC.CollectionCount(0) < collections);
+                } while (Preemptions < LeastPreemptions || GC.CollectionCount(0) < collections ||
+                         GC.CollectionCount(0) < wanted);
                 Interlocked.Increment(ref preempted);
             });
             threads[i].Start();
