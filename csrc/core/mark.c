@@ -74,7 +74,8 @@ static NOINLINE bool claim_foreign(Heap *heap, Object *object) {
 static NOINLINE void merge_claims(Worker *worker, const Claims *claims) {
     Heap *heap = worker->heap;
     uint64_t own = claims->bits & ~claims->before;
-    uint64_t twice = own & __atomic_fetch_or(claims->word, own, __ATOMIC_RELAXED);
+    /* Pairs with a card scan that finds the object by its mark. */
+    uint64_t twice = own & __atomic_fetch_or(claims->word, own, __ATOMIC_RELEASE);
     for (; UNLIKELY(twice); twice &= twice - 1) {
         Object *object =
             object_at((size_t)(claims->word - heap->marks) * WORD_BITS + lowest_bit(twice));

@@ -45,7 +45,9 @@ static void follow(Heap *heap, Root *root) {
 }
 
 static void leave_pins_in_gen0(Heap *heap) {
-    size_t most = larger(LEAST_STAYING_PINS, heap->budget.nursery_peak / NURSERY_BYTES_PER_PIN);
+    bool is_short = heap->pause.record->reason == BESOM_REASON_OUT_OF_SPACE;
+    size_t nursery = is_short ? heap->budget.nursery : heap->budget.nursery_peak;
+    size_t most = larger(LEAST_STAYING_PINS, nursery / NURSERY_BYTES_PER_PIN);
     size_t pins = 0, bytes = 0;
     if (heap->budget.pin_cards > most)
         return;
@@ -55,7 +57,7 @@ static void leave_pins_in_gen0(Heap *heap) {
             continue;
         pins += segment->pins;
         bytes += segment->marked;
-        if (pins <= most && bytes <= larger(heap->budget.nursery_peak, 4 * heap->segment_bytes))
+        if (pins <= most && bytes <= larger(nursery, 4 * heap->segment_bytes))
             set_generation_at(heap, segment_start(heap, segment), BESOM_GEN0);
     }
 }

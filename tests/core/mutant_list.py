@@ -130,7 +130,7 @@ MUTANTS = [
     Mutant("old finalizable objects start no cycle", "core/budget.c",
            "count + larger(growth, LEAST_FINALIZABLE_GROWTH)", "SIZE_MAX", BUDGETS),
     Mutant("one slow pause promotes the pins", "core/move.c",
-           "budget.nursery_peak / NURSERY", "budget.nursery / NURSERY", BUDGETS),
+           ": heap->budget.nursery_peak;", ": heap->budget.nursery;", BUDGETS),
     Mutant("skipping gen1 proves itself right", "core/aging.c",
            "budget->tenured |= plan.tenure;", ";", BUDGETS),
     Mutant("dense pins stay in gen0", "core/move.c", "DENSE_PINS 6", "DENSE_PINS 16", BUDGETS),
