@@ -25,6 +25,12 @@ def litter(heap, size):
     churn(heap, size // PIECE, length=PIECE)
 
 
+def litter_until_collected(heap):
+    since = len(heap.collections)
+    while len(heap.collections) == since:
+        litter(heap, MIB)
+
+
 def test_a_program_that_begins_to_keep_everything_has_one_nursery_copied_at_most(make_timed):
     heap = make_timed()
     litter(heap, 200 * MIB)
@@ -109,8 +115,7 @@ def test_one_slow_pause_shrinks_the_nursery_and_promotes_no_pins(make_heap):
         pins.append(heap.root(heap.new(NODE), pinned=True))
         churn(heap, 1)
     clock.tick_ns, since = 100_000_000, len(heap.collections)
-    while len(heap.collections) == since:
-        litter(heap, MIB)
+    litter_until_collected(heap)
     assert heap.stats().budget_bytes[0] == 2 * MIB
     clock.tick_ns = 2000
     litter(heap, 6 * MIB)
@@ -120,15 +125,13 @@ def test_one_slow_pause_shrinks_the_nursery_and_promotes_no_pins(make_heap):
 
 def test_dead_objects_that_skipped_gen1_do_not_make_their_successors_skip_it(make_timed):
     heap = make_timed(nursery_bytes=32 * MIB)
-    assert heap.host.lib.besom_heap_set(heap.host.pointer, constants.BESOM_OPTION_AVOID_FULL,
-                                        1) == constants.BESOM_OK
+    heap.configure(avoid_full=True)
 
     def serve(requests, remembered):
         """Each request outlives a collection, and ends with a reply that fills gen1."""
         for _ in range(requests):
-            request, since = heap.root(heap.new(REFERENCES, 576)), len(heap.collections)
-            while len(heap.collections) == since:
-                litter(heap, MIB)
+            request = heap.root(heap.new(REFERENCES, 576))
+            litter_until_collected(heap)
             generation = request.target.space
             populate(heap, request.target, BYTES, PIECE)
             if not remembered:
