@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from pygc import __version__, dotnet
-from pygc.bench import peers, results, tables
+from pygc.bench import peers, quiet, results, tables
 from pygc.bench.drivers import Driver, Launch
 from pygc.bench.peers import Peer
 from pygc.bench.process import RunFailed
@@ -121,6 +121,8 @@ def race(heats: Sequence[Heat], found: Results, output: Path) -> None:
             results.save(found, output)
             if run.error or not console.is_terminal:
                 console.print(f"[{done + 1}/{len(turns)}] {name}: {tables.outcome(run)}")
+            if done + 1 < len(turns) and not quiet.wait_after(run.peak_rss_bytes):
+                found.notes.append(f"The machine was still giving memory back after {name}.")
         found.complete = True
     results.save(found, output)
 

@@ -79,7 +79,7 @@ class Results:
     peers: dict[str, str] = field(default_factory=dict)  # name: its settings, in words
     rounds: int = 1
     complete: bool = False  # false while it runs, and after Ctrl-C
-    notes: list[str] = field(default_factory=list)  # what was left out, and why
+    notes: list[str] = field(default_factory=list)  # what was left out or disturbed, and why
     runs: list[Run] = field(default_factory=list)
 
 
