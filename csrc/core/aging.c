@@ -10,18 +10,17 @@
 #define MOST_NURSERY_BYTES (64 * MIB) /* for each worker */
 #define CACHE_SHARE 16                /* for the first nursery */
 #define MOST_HALVINGS 8               /* of the nursery, while a cycle is outrun */
-#define AMPLE_ROOM 8 /* nurseries: with less left under a limit, no memory is spent on speed */
-#define REFILL_GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
-#define WARM_AHEAD_BYTES MIB
+#define REFILL_GAP_SHARE 8   /* of gen2: with more gaps than this, promotion copies into them */
 #define TIMED_COPY_BYTES MIB /* with less, fixed costs hide the rate of copying */
 
 #define YOUNG_PAUSE_SHARE 50 /* of the time, aimed at for young pauses */
 #define AIM_PERCENT 50       /* of the pause goal */
 #define LOOSE_AIM_PERCENT 150
 #define WEAK_AIM_PERCENT 25
-#define MEMORY 4      /* collections over which measurements are smoothed */
-#define PEAK_DECAY 32 /* at each young collection */
-#define COPY_COST 4   /* without a clock: bytes allocated in the time that one is copied */
+#define TELLING_PERCENT 40 /* of the nursery: a halved one still counts */
+#define MEMORY 4           /* collections over which measurements are smoothed */
+#define PEAK_DECAY 32      /* at each young collection */
+#define COPY_COST 4        /* without a clock: bytes allocated in the time that one is copied */
 
 #define HIGH_GEN0_PERCENT 60 /* survival above which tracing gen0 does not pay */
 #define HIGH_GEN1_PERCENT 80 /* higher, as what skips gen1 burdens the marker */
@@ -41,14 +40,19 @@ static size_t most_nursery(const Heap *heap) {
     return larger(smaller(by_heap, bs_spare_bytes(heap) / 4), heap->segment_bytes);
 }
 
+/* Before anything cuts it short. */
+static size_t whole_nursery(const Heap *heap) {
+    if (heap->settings.nursery_bytes)
+        return clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
+                     larger(bs_spare_bytes(heap) / 2, heap->segment_bytes));
+    return larger(round_down(heap->budget.nursery_wanted, heap->segment_bytes),
+                  heap->segment_bytes);
+}
+
 static void set_budgets(Heap *heap, size_t nursery, size_t gen1) {
     size_t most = most_nursery(heap);
     heap->budget.nursery_wanted = clamp(nursery, LEAST_NURSERY_BYTES, most);
-    nursery = round_down(heap->budget.nursery_wanted, heap->segment_bytes);
-    nursery = larger(nursery, heap->segment_bytes);
-    if (heap->settings.nursery_bytes)
-        nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
-                        larger(bs_spare_bytes(heap) / 2, heap->segment_bytes));
+    nursery = whole_nursery(heap);
     STORE(heap->budget.nursery, nursery);
     heap->budget.nursery_peak = larger(heap->budget.nursery_peak, nursery);
     STORE(heap->budget.gen1, clamp(gen1, LEAST_GEN1_BYTES, most));
@@ -93,10 +97,6 @@ static void sample_gen1(Budget *budget, uint64_t survived, uint64_t condemned) {
     budget->tenured = false;
 }
 
-static bool may_skip(const Heap *heap) {
-    return !bs_is_pressed(heap) && bs_spare_bytes(heap) > AMPLE_ROOM * heap->budget.nursery;
-}
-
 /* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
 static YoungPlan plan_tenure(Heap *heap) {
     Sampler *samplers = heap->budget.samplers;
@@ -116,9 +116,10 @@ static bool is_gen1_due(const Heap *heap, size_t more) {
 
 YoungPlan bs_aging_plan(Heap *heap) {
     Budget *budget = &heap->budget;
-    if (may_skip(heap) && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
+    bool may_skip = bs_has_ample_room(heap, budget->nursery);
+    if (may_skip && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
         return plan_tenure(heap);
-    bool traced = !(may_skip(heap) && skips(&budget->samplers[BESOM_GEN0]));
+    bool traced = !(may_skip && skips(&budget->samplers[BESOM_GEN0]));
     if (is_gen1_due(heap, traced ? 0 : budget->nursery / 2))
         return (YoungPlan){.generation = BESOM_GEN1, .traced = true};
     return (YoungPlan){.generation = BESOM_GEN0, .traced = traced};
@@ -179,12 +180,14 @@ static uint64_t tracing_ns(const besom_collection *record) {
     return record->phase_ns[BESOM_PHASE_MOVE] + record->phase_ns[BESOM_PHASE_WEAK];
 }
 
+/* The collection used `percent` of the budget, and so had that share of the aims. */
 static size_t within_goal(const Heap *heap, int generation, size_t budget, size_t wanted,
-                          const besom_collection *record) {
+                          const besom_collection *record, size_t percent) {
+    uint64_t aim = aim_ns(heap, generation) * percent / PERCENT;
+    uint64_t weak_aim = share_of_goal(heap, WEAK_AIM_PERCENT) * percent / PERCENT;
     /* Dead handles and finalizable objects cost as much in all under a smaller budget. */
-    return smaller(within(budget, wanted, aim_ns(heap, generation), tracing_ns(record)),
-                   within(budget, wanted, share_of_goal(heap, WEAK_AIM_PERCENT),
-                          record->phase_ns[BESOM_PHASE_WEAK]));
+    return smaller(within(budget, wanted, aim, tracing_ns(record)),
+                   within(budget, wanted, weak_aim, record->phase_ns[BESOM_PHASE_WEAK]));
 }
 
 /* Any collection long enough to time tells how much of gen1 the next one can afford to copy. */
@@ -205,6 +208,21 @@ static void learn_copying(Heap *heap, const besom_collection *record) {
         budget->copy_capacity += capacity / MEMORY - budget->copy_capacity / MEMORY;
 }
 
+/* Samples gen0, and returns the nursery that is wanted next. */
+static size_t learn_nursery(Heap *heap, YoungPlan plan, const besom_collection *record,
+                            const Work *work) {
+    Budget *budget = &heap->budget;
+    size_t gen1 = plan.generation == BESOM_GEN1 ? record->bytes_before[BESOM_GEN1] : 0;
+    size_t survived = work->copied_bytes[BESOM_GEN1];
+    if (plan.tenure)
+        survived = excess(work->copied_bytes[BESOM_GEN2], survivors(budget, BESOM_GEN1, gen1));
+    sample(budget, BESOM_GEN0, survived, plan.claimed);
+    size_t nursery = budget->nursery_wanted;
+    size_t wanted = ((MEMORY - 1) * nursery + ideal_nursery(heap, record, plan.claimed)) / MEMORY;
+    size_t percent = smaller((plan.claimed + gen1) * PERCENT / whole_nursery(heap), PERCENT);
+    return within_goal(heap, BESOM_GEN0, nursery, wanted, record, percent);
+}
+
 void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, const Work *work) {
     Budget *budget = &heap->budget;
     Sampler *samplers = budget->samplers;
@@ -220,16 +238,11 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
     learn_copying(heap, record);
     if (plan.generation == BESOM_GEN1 && !plan.tenure) {
         sample_gen1(budget, work->copied_bytes[BESOM_GEN2], larger(gen1_bytes, gen1 / 4));
-        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget, work), record);
+        gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget, work), record, PERCENT);
     }
     /* A collection that came early says little about a whole nursery. */
-    if (plan.claimed >= (heap->settings.nursery_bytes ? budget->nursery : nursery) / 2) {
-        sample(budget, BESOM_GEN0, work->copied_bytes[plan.tenure ? BESOM_GEN2 : BESOM_GEN1],
-               plan.claimed + (plan.tenure ? gen1_bytes : 0));
-        size_t wanted =
-            ((MEMORY - 1) * nursery + ideal_nursery(heap, record, plan.claimed)) / MEMORY;
-        nursery = within_goal(heap, BESOM_GEN0, nursery, wanted, record);
-    }
+    if (plan.claimed >= whole_nursery(heap) / PERCENT * TELLING_PERCENT)
+        nursery = learn_nursery(heap, plan, record, work);
     /* The program has begun to build something big, and the next pause would copy all of it. */
     if (surges(budget) && !surged) {
         nursery = smaller(nursery, SURGE_BYTES);
@@ -240,34 +253,33 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
     set_budgets(heap, nursery, smaller(gen1, affordable_gen1(heap, record)));
 }
 
-/* The idle memory that the next young collection will copy into, if survival stays as it is. */
-static size_t expected_need(const Heap *heap) {
+/* Where gen1 is mostly skipped, the nursery is sized for a pause that copies nothing else. While
+ * gen1 is sampled and emptied again, two nurseries share each pause. */
+static size_t sampling_nursery(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t gen1 = is_gen1_due(heap, budget->nursery / 2) ? heap->bytes[BESOM_GEN1] : 0;
-    return budget->nursery / PERCENT * budget->samplers[BESOM_GEN0].percent +
-           excess(gen1 / PERCENT * budget->samplers[BESOM_GEN1].percent,
-                  heap->reusable[BESOM_GEN2]);
+    const Sampler *gen1 = &budget->samplers[BESOM_GEN1];
+    if (!is_high(gen1) || (gen1->skips_left && !heap->bytes[BESOM_GEN1]))
+        return budget->nursery;
+    size_t fitting =
+        scaled(budget->copy_capacity / 2, PERCENT, budget->samplers[BESOM_GEN0].percent);
+    return clamp(fitting, budget->nursery / 2, budget->nursery);
 }
 
-static void set_reserves(Heap *heap) {
-    Budget *budget = &heap->budget;
-    if (!heap->host.prefault || !budget->need_peak) /* a host without it has no costly faults */
-        return;
-    size_t reserve = larger(budget->need_peak, expected_need(heap));
-    STORE(budget->copy_reserve, reserve);
-    bool worth = heap->cycle.thread && !heap->cycle.releasing && !bs_is_pressed(heap) &&
-                 bs_spare_bytes(heap) > AMPLE_ROOM * (reserve + budget->nursery);
-    STORE(budget->warm_floor, worth ? reserve + WARM_AHEAD_BYTES : 0);
+/* Slices follow young collections, so a shorter nursery brings more of them. */
+static size_t next_nursery(const Heap *heap) {
+    if (is_stuck(heap))
+        return heap->segment_bytes;
+    if (heap->cycle.running && bs_budget_outrun(heap, 0))
+        return heap->budget.nursery >> smaller(1 + bs_budget_overshoot(heap), MOST_HALVINGS);
+    return sampling_nursery(heap);
 }
 
 void bs_aging_renew(Heap *heap) {
     Budget *budget = &heap->budget;
     set_budgets(heap, budget->nursery_wanted, budget->gen1);
-    if (heap->cycle.running && bs_budget_outrun(heap, 0) && !heap->settings.nursery_bytes)
-        STORE(budget->nursery,
-              larger(budget->nursery >> smaller(1 + bs_budget_overshoot(heap), MOST_HALVINGS),
-                     heap->segment_bytes));
-    set_reserves(heap);
+    if (!heap->settings.nursery_bytes)
+        STORE(budget->nursery, larger(next_nursery(heap), heap->segment_bytes));
+    bs_reserves_renew(heap, whole_nursery(heap), is_gen1_due(heap, budget->nursery / 2));
 }
 
 void bs_aging_init(Heap *heap) {

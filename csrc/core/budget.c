@@ -11,6 +11,7 @@
 #define PEAK_HEADROOMS 4 /* at most, when the heap was bigger before */
 #define PEAK_DECAY 256   /* at each full collection */
 #define PRESSED_GROWTH_PERCENT 20
+#define AMPLE_ROOM 8 /* times the need */
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS)
 
 size_t bs_old_bytes(const Heap *heap) {
@@ -30,6 +31,10 @@ size_t bs_spare_bytes(const Heap *heap) {
 
 bool bs_is_pressed(const Heap *heap) {
     return LOAD(heap->budget.memory_load) >= heap->settings.high_load_percent;
+}
+
+bool bs_has_ample_room(const Heap *heap, size_t bytes) {
+    return !bs_is_pressed(heap) && bs_spare_bytes(heap) > AMPLE_ROOM * bytes;
 }
 
 void bs_budget_init(Heap *heap) {
@@ -85,6 +90,7 @@ static void set_finalizable_trigger(Heap *heap) {
 void bs_budget_learn_full(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->old_live = bs_old_bytes(heap);
+    heap->large.biggest = 0;
     set_finalizable_trigger(heap);
     /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
      * much as it saw promoted has died since. */
@@ -125,11 +131,13 @@ bool bs_budget_full_due(Heap *heap, size_t pending) {
            heap->finalizers.first[BESOM_GEN1] >= heap->budget.finalizable_trigger;
 }
 
-/* A cycle that started late still gets some room before the program has to help it. */
+/* A cycle that started late still gets some room before the program has to help it. One object,
+ * however big, does not show that the program is faster than the marker. */
 static size_t cycle_goal(const Heap *heap) {
     const Budget *budget = &heap->budget;
     return larger(budget->old_goal,
-                  budget->cycle_start_bytes + (budget->old_goal - budget->old_live) / 4);
+                  budget->cycle_start_bytes + (budget->old_goal - budget->old_live) / 4) +
+           LOAD(heap->large.biggest);
 }
 
 bool bs_budget_outrun(const Heap *heap, size_t pending) {
@@ -143,7 +151,8 @@ size_t bs_budget_vacated(const Heap *heap) {
 
 size_t bs_budget_overshoot(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    return excess(bs_old_bytes(heap), cycle_goal(heap)) * 4 / (budget->old_goal - budget->old_live);
+    size_t headroom = budget->old_goal - budget->old_live + LOAD(heap->large.biggest);
+    return excess(bs_old_bytes(heap), cycle_goal(heap)) * 4 / headroom;
 }
 
 size_t bs_budget_idle_wanted(const Heap *heap) {

@@ -36,7 +36,7 @@ static void collect_due(Heap *heap, size_t pending) {
         bs_cycle_open(heap, full_reason);
     } else {
         bs_collect_young(heap, bs_aging_plan(heap), reason);
-        if (running && bs_budget_outrun(heap, pending))
+        if (running && (bs_budget_outrun(heap, pending) || is_stuck(heap)))
             bs_cycle_assist(heap);
     }
     bs_world_resume(heap);

@@ -73,6 +73,13 @@ void bs_plan_compaction(Heap *heap, uint32_t flags);
 
 /* ---- cycle.c: background marking ---- */
 
+#define FREE_ATTEMPTS 2 /* may fail without the program being slowed down */
+
+/* Whether the program writes pages faster than the marker cleans them. */
+INLINE bool is_stuck(const Heap *heap) {
+    return heap->cycle.running && heap->cycle.attempts > FREE_ATTEMPTS;
+}
+
 INLINE bool is_ripe(const Heap *heap) {
     return heap->cycle.running && heap->cycle.stage == STAGE_RIPE;
 }
@@ -111,6 +118,17 @@ YoungPlan bs_aging_plan(Heap *heap);
 void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, const Work *work);
 void bs_aging_renew(Heap *heap);
 
+/* Of so many bytes of a young generation, if survival stays as it is. */
+INLINE size_t survivors(const Budget *budget, int generation, size_t bytes) {
+    return bytes / PERCENT * budget->samplers[generation].percent;
+}
+
+/* ---- reserves.c: where the next young collection copies to ---- */
+
+void bs_reserves_renew(Heap *heap, size_t whole_nursery, bool collects_gen1);
+/* Segments that the collection may sweep for gaps to copy into. 0 for any number. */
+size_t bs_reserves_most_swept(const Heap *heap, YoungPlan plan);
+
 /* ---- budget.c: the old spaces' budgets ---- */
 
 INLINE size_t segments_bytes(const Heap *heap, besom_space space) {
@@ -136,6 +154,8 @@ size_t bs_budget_overshoot(const Heap *heap);
 /* Idle memory that the budgets are about to use. */
 size_t bs_budget_idle_wanted(const Heap *heap);
 bool bs_is_pressed(const Heap *heap);
+/* Whether memory may be spent on speed, by something that needs about so many bytes. */
+bool bs_has_ample_room(const Heap *heap, size_t bytes);
 
 /* ---- collect.c ---- */
 

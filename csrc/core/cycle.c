@@ -20,7 +20,7 @@
 #define ASSIST_PERCENT 40   /* a young collection comes before */
 #define PATIENT_OVERSHOOT 3 /* up to here slices come more often; beyond, they also grow */
 #define MOST_ROUNDS 12
-#define PATIENT_ATTEMPTS 2 /* after these, each attempt gets twice the time */
+#define PATIENT_ATTEMPTS (FREE_ATTEMPTS + 2) /* after these, each gets twice the time */
 #define LONGEST_DEADLINE_SHIFT 24
 
 static void set_watching(Heap *heap, bool watching) {

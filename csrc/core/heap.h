@@ -338,6 +338,7 @@ typedef struct {
     bool updating;         /* the evacuation follows a full marking, so all that it meets is live */
     bool pins_stay;        /* a few pinned objects may stay in gen0 */
     size_t segments_taken; /* by this evacuation */
+    size_t segments_swept, most_swept; /* beyond that it prefers empty ones; 0 for never */
     uint64_t objects_before;
     uint64_t foreign_freed_bytes;
 } Pause;
@@ -374,6 +375,7 @@ struct besom_heap {
         uint32_t rovers[2][RUN_CLASSES];
         Large *lists[GENERATIONS];
         size_t bytes[GENERATIONS];
+        size_t biggest; /* allocated since the last full collection */
     } large;
 
     struct {

@@ -232,7 +232,9 @@ static size_t choose(Heap *heap, bool collecting) {
 
 bool bs_segments_are_cold(const Heap *heap) {
     size_t floor = LOAD(heap->budget.warm_floor);
-    size_t unclaimed = excess(LOAD(heap->budget.nursery), heap->young_claimed);
+    /* Marking that is late stops every thread, and a fault only one. */
+    size_t unclaimed =
+        LOAD(heap->cycle.running) ? 0 : excess(LOAD(heap->budget.nursery), heap->young_claimed);
     return floor && resident_bytes(heap) < floor + excess(unclaimed, heap->reusable[BESOM_GEN0]);
 }
 

@@ -186,6 +186,8 @@ static bool add_segment(Heap *heap, FreeLists *lists, besom_space space, bool fr
         heap->pause.exhausted = !segment;
         heap->pause.segments_taken += segment != NULL;
     }
+    if (collecting && !fresh)
+        ADD(heap->pause.segments_swept, segment != NULL);
     if (collecting)
         unlock(heap, &heap->lock);
     if (!segment)
@@ -198,11 +200,15 @@ static bool add_segment(Heap *heap, FreeLists *lists, besom_space space, bool fr
     return true;
 }
 
+static bool has_swept_enough(const Pause *pause) {
+    return pause->most_swept && LOAD(pause->segments_swept) >= pause->most_swept;
+}
+
 Span bs_span_new(Heap *heap, FreeLists *lists, besom_space space, size_t least, size_t most,
                  bool collecting) {
     FreeBlock **link = find_block(lists, least, BLOCKS_TRIED);
     for (int sweeps = 0; !link; sweeps++) {
-        bool fresh = sweeps == SWEEPS_PER_SPAN;
+        bool fresh = sweeps == SWEEPS_PER_SPAN || (collecting && has_swept_enough(&heap->pause));
         if (!add_segment(heap, lists, space, fresh, collecting) &&
             !add_segment(heap, lists, space, !fresh, collecting)) {
             /* A worker has a cheap way out: it leaves the object where it is. */

@@ -60,6 +60,7 @@ void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason) {
     bs_record_count(heap, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE);
     plan.claimed = heap->young_claimed;
     pause->tenure = plan.tenure;
+    pause->most_swept = bs_reserves_most_swept(heap, plan);
     pause->pins_stay = reason != BESOM_REASON_INDUCED;
     hand_cards_to_marker(heap, plan.generation);
     if (plan.traced) {

@@ -10,6 +10,7 @@ from pygc.host import platform
 
 KIB, MIB = 1 << 10, 1 << 20
 SEGMENT = 32 * KIB  # the smallest
+PIECE = 16 * KIB
 NODE = Class("Node", {"next": REF, "value": I64})
 MORTAL = Class("Mortal", {"next": REF}, finalizer=id)
 BYTES, REFERENCES = Array(U8), Array(REF)
@@ -52,6 +53,10 @@ def churn(heap, count, kind=BYTES, length=1000, each=None):
                 each(made)
 
     heap.host.collecting(run)
+
+
+def litter(heap, size):
+    churn(heap, size // PIECE, length=PIECE)
 
 
 def populate(heap, array, kind=NODE, length=0, indexes=None):

@@ -7,6 +7,7 @@ BIG = "tests/core/test_big_graphs.py"
 CYCLES = "tests/core/test_background_cycles.py"
 HOST = "tests/core/test_host_contract.py"
 BUDGETS = "tests/core/test_budgets.py"
+PAUSES = "tests/core/test_bounded_pauses.py"
 COSTS = "tests/core/test_cost_cases.py"
 MEMORY = "tests/core/test_memory_cases.py"
 VERIFIER = "tests/core/test_verifier.py"
@@ -125,7 +126,7 @@ MUTANTS = [
            "surges(budget) && !surged", "false", BUDGETS),
     Mutant("a gen1 that dies keeps its size", "core/aging.c",
            "return budget->gen1 / 2;", ";", BUDGETS),
-    Mutant("nothing is made resident ahead", "core/aging.c",
+    Mutant("nothing is made resident ahead", "core/reserves.c",
            "worth ? reserve + WARM_AHEAD_BYTES : 0", "0", BUDGETS),
     Mutant("old finalizable objects start no cycle", "core/budget.c",
            "count + larger(growth, LEAST_FINALIZABLE_GROWTH)", "SIZE_MAX", BUDGETS),
@@ -133,6 +134,18 @@ MUTANTS = [
            ": heap->budget.nursery_peak;", ": heap->budget.nursery;", BUDGETS),
     Mutant("skipping gen1 proves itself right", "core/aging.c",
            "budget->tenured |= plan.tenure;", ";", BUDGETS),
+    Mutant("one big object counts as outrunning the marker", "core/large.c",
+           "larger(heap->large.biggest, bytes)", "0", PAUSES),
+    Mutant("a short nursery's pause is taken for a whole one's", "core/aging.c",
+           "wanted, record, percent);", "wanted, record, percent ? PERCENT : 0);", PAUSES),
+    Mutant("gen1 is sampled with whole nurseries", "core/aging.c",
+           "fitting, budget->nursery / 2,", "fitting, budget->nursery,", PAUSES),
+    Mutant("gen1's survivors count as gen0's", "core/aging.c",
+           "survivors(budget, BESOM_GEN1, gen1)", "0", PAUSES),
+    Mutant("a pause sweeps any number of segments", "core/reserves.c",
+           "LEAST_SWEPT 8", "LEAST_SWEPT 8000", PAUSES),
+    Mutant("a program that keeps pages dirty is not slowed down", "core/collect.h",
+           "heap->cycle.attempts > FREE_ATTEMPTS", "false", PAUSES),
     Mutant("dense pins stay in gen0", "core/move.c", "DENSE_PINS 6", "DENSE_PINS 16", BUDGETS),
     # Short memory
     Mutant("a full mark stack loses its entry", "core/mark.c",
@@ -142,7 +155,7 @@ MUTANTS = [
     Mutant("roots that could not be listed are not marked", "core/full.c",
            "bs_roots_mark_unlisted(heap);", ";", BIG),
     Mutant("partly used segments are never refilled", "core/sweep.c",
-           "bool fresh = sweeps == SWEEPS_PER_SPAN;", "bool fresh = true;", MEMORY),
+           "sweeps == SWEEPS_PER_SPAN", "true", MEMORY),
     Mutant("the verifier does not look at handles", "core/verify.c",
            "besom_walk_handles(heap, check_handle, check);", "", VERIFIER),
 ]

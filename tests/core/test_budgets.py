@@ -4,12 +4,11 @@ import threading
 
 import pytest
 
-from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, churn, counted, crowd, keep,
-                          populate)
+from core_support import (BYTES, MIB, MORTAL, NODE, PIECE, REFERENCES, churn, counted, crowd, keep,
+                          litter, populate)
 from pygc.api import FakeClock, Kind, Space
 from pygc.binding import address_of, constants, ffi
 
-PIECE = 16 * KIB
 PATIENCE_SECONDS = 60
 
 
@@ -19,10 +18,6 @@ def make_timed(make_heap):
         return make_heap(clock=FakeClock(tick_ns=2000), verify=False, count_objects=False,
                          **changes)
     return make
-
-
-def litter(heap, size):
-    churn(heap, size // PIECE, length=PIECE)
 
 
 def litter_until_collected(heap):

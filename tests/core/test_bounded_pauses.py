@@ -1,0 +1,130 @@
+"""What would make pauses grow with the heap, under a clock that charges a pause for its copying."""
+
+import pytest
+
+from core_support import (BYTES, MIB, MOST_STEPS, PIECE, REFERENCES, SEGMENT, age, counted,
+                          crowd, keep, litter, populate)
+from pygc.api import FakeClock, Kind, Space
+from pygc.binding import constants
+
+GOAL_NS = 5_000_000
+
+
+class CopyClock(FakeClock):
+    """Within the goal, a young collection copies `capacity` bytes: gen1, and half of gen0."""
+
+    def __init__(self, capacity):
+        super().__init__(tick_ns=100_000)
+        self.capacity, self.record = capacity, None
+
+    def event(self, event, record):
+        if event == constants.BESOM_EVENT_BEGIN:
+            self.record = record if record.kind == Kind.YOUNG else None
+
+    def __call__(self):
+        if self.record and self.record.phase_ns[constants.BESOM_PHASE_ROOTS]:
+            before = self.record.bytes_before
+            copied = before[Space.GEN0] / 2 + before[Space.GEN1] * self.record.generation
+            self.now_ns += int(GOAL_NS * copied / self.capacity)
+            self.record = None
+        return super().__call__()
+
+
+@pytest.fixture
+def make_charged(make_heap):
+    def make(capacity=3 * MIB):
+        clock = CopyClock(capacity)
+        heap = make_heap(clock=clock, callbacks={"event": clock.event}, background=True,
+                         verify=False, count_objects=False)
+        heap.configure(avoid_full=True)  # cycles start only when asked for
+        return heap
+    return make
+
+
+def nursery(heap):
+    return heap.stats().budget_bytes[0]
+
+
+def open_long_cycle(heap):
+    """Returns the array of what the marker has yet to do."""
+    old = crowd(heap, 700_000)
+    age(heap)
+    litter(heap, 100 * MIB)
+    heap.collect(background=True)
+    return old
+
+
+def test_one_huge_array_does_not_make_the_program_help_the_marker(make_charged):
+    heap = make_charged()
+    open_long_cycle(heap)
+    keep(heap, REFERENCES, 8 * MIB)
+    since = len(heap.collections)
+    litter(heap, 20 * MIB)
+    assert {each.kind for each in heap.collections[since:]} == {Kind.YOUNG}
+    assert heap.stats().cycle_running
+
+
+def test_the_short_pauses_of_an_outrun_cycle_do_not_grow_the_nursery(make_charged):
+    heap = make_charged(capacity=2 * MIB)
+    open_long_cycle(heap)
+    since = len(heap.collections)
+    for _ in range(100 * MIB // PIECE):
+        if any(each.kind is Kind.SLICE for each in heap.collections[since:]):
+            break
+        keep(heap, BYTES, PIECE, pinned=True)
+    litter(heap, 60 * MIB)
+    assert heap.stats().cycle_running and heap.collections[-1].kind is Kind.SLICE
+    assert MIB < nursery(heap) <= 3 * MIB  # half of the 4 to 6 MiB that the aim allows
+
+
+@pytest.fixture
+def half_kept(make_charged):
+    """The settled collections of a program that keeps every other object for good."""
+    heap = make_charged()
+    kept = keep(heap, REFERENCES, 20_000)
+    for first in range(0, len(kept), 8):
+        populate(heap, kept, BYTES, PIECE, range(first, first + 8))
+        litter(heap, 8 * PIECE)
+    return counted(heap)[20:]
+
+
+def test_sampling_gen1_takes_no_longer_than_skipping_it(half_kept):
+    assert sum(each.bytes_before[Space.GEN1] > MIB for each in half_kept) > 2
+    assert max(each.pause_ns for each in half_kept) < 1.3 * GOAL_NS
+
+
+def test_what_survives_gen1_is_no_reason_to_promote_gen0_untraced(half_kept):
+    assert {each.kind for each in half_kept} == {Kind.YOUNG}
+
+
+def test_a_program_that_keeps_pages_dirty_is_slowed_down_before_pauses_grow(make_charged):
+    heap = make_charged()
+    old = open_long_cycle(heap)
+    whole, since = nursery(heap), len(heap.collections)
+    for failed in range(3):
+        assert nursery(heap) == whole
+        while len(heap.collections) == since + failed:
+            heap.copy(old, 0, old, 1, len(old) - 1)
+            assert heap.step(MOST_STEPS * 10)
+    assert nursery(heap) == MIB
+    litter(heap, 40 * MIB)
+    assert not heap.stats().cycle_running and nursery(heap) > MIB
+    marking = [each for each in heap.collections[since:] if each.generation == 2]
+    assert max(each.phase_ns[constants.BESOM_PHASE_MARK] for each in marking) < GOAL_NS
+
+
+@pytest.mark.parametrize("load, searches_on", [(0, False), (99, True)])
+def test_a_pause_gives_up_on_small_gaps_unless_memory_is_short(make_heap, load, searches_on):
+    heap = make_heap(segment_bytes=SEGMENT, manual=True, verify=False, memory_load=lambda: load)
+    old = crowd(heap, 50_000, BYTES, 232)
+    age(heap)
+    for index in range(len(old)):
+        if index % 8 == 0 or index % 128 < 5:  # one gap in each segment fits a survivor
+            old[index] = None
+    queued = heap.collect().partial_segments
+    crowd(heap, 300, BYTES, 1000)
+    heap.collect(0)
+    promotion = heap.collect(1)
+    swept_bytes = (queued - promotion.partial_segments) * SEGMENT
+    assert swept_bytes > 4 * promotion.moved_bytes
+    assert (swept_bytes > 8 * promotion.moved_bytes) == searches_on
