@@ -33,6 +33,16 @@ class Launch:
     variables: Mapping[str, str] = field(default_factory=dict)
 
 
+@contextlib.contextmanager
+def _watched(run: Run, process: Process) -> Iterator[Process]:
+    """A run that fails still gets its peak, which tells whether the next one must wait."""
+    try:
+        with process:
+            yield process
+    finally:
+        run.peak_rss_bytes = process.peak_rss_bytes
+
+
 class Driver:
     """Runs one kind of workload. This base suits a .NET program that carries the meter."""
 
@@ -63,7 +73,8 @@ class Driver:
             environment = {**dotnet.stock_environment(), **launch.variables, **variables,
                            "BESOM_BENCH_REPORT": directory}
             timeout_s = self.timeout_s(run.case)
-            with Process(launch.command, environment, timeout_s, self.with_children) as process:
+            process = Process(launch.command, environment, timeout_s, self.with_children)
+            with _watched(run, process):
                 yield process
                 process.finish()
             written = [reports.parse(path.read_text()) for path in Path(directory).iterdir()]
@@ -195,7 +206,7 @@ class Native(Driver):
         if run.peer == peers.BOEHM_SAME_HEAP.name:
             run.limit_bytes = self._besom_heap(run.case)
             command.append(str(run.limit_bytes))
-        with Process(command, os.environ, self.timeout_s(run.case)) as process:
+        with _watched(run, Process(command, os.environ, self.timeout_s(run.case))) as process:
             report = reports.parse(process.finish().strip().rpartition("\n")[2])
         reports.fill(run, process, [report])
         if run.peer == peers.MARK_SWEEP.name:

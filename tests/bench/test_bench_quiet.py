@@ -59,3 +59,10 @@ def test_a_machine_that_hides_its_interrupts_is_not_waited_for(machine):
     events = machine(itertools.count())
     quiet.INTERRUPTS.unlink()
     assert quiet.wait_after(GIB) and not events
+
+
+def test_a_run_that_fails_still_has_the_peak_that_decides_the_wait(harness):
+    harness.program("bump", "sleep 0.5; exit 3")
+    harness.run("bench", "-s", "c", "-w", "gcbench", "-p", "bump", "-r", 1)
+    (run,) = results.load(harness.directory / "bench-results.json").runs
+    assert run.error and run.peak_rss_bytes > 0
