@@ -40,19 +40,15 @@ static size_t most_nursery(const Heap *heap) {
     return larger(smaller(by_heap, bs_spare_bytes(heap) / 4), heap->segment_bytes);
 }
 
-/* Before anything cuts it short. */
-static size_t whole_nursery(const Heap *heap) {
-    if (heap->settings.nursery_bytes)
-        return clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
-                     larger(bs_spare_bytes(heap) / 2, heap->segment_bytes));
-    return larger(round_down(heap->budget.nursery_wanted, heap->segment_bytes),
-                  heap->segment_bytes);
-}
-
 static void set_budgets(Heap *heap, size_t nursery, size_t gen1) {
     size_t most = most_nursery(heap);
     heap->budget.nursery_wanted = clamp(nursery, LEAST_NURSERY_BYTES, most);
-    nursery = whole_nursery(heap);
+    nursery = round_down(heap->budget.nursery_wanted, heap->segment_bytes);
+    nursery = larger(nursery, heap->segment_bytes);
+    if (heap->settings.nursery_bytes)
+        nursery = clamp(heap->settings.nursery_bytes, BESOM_PAGE_BYTES,
+                        larger(bs_spare_bytes(heap) / 2, heap->segment_bytes));
+    heap->budget.whole_nursery = nursery;
     STORE(heap->budget.nursery, nursery);
     heap->budget.nursery_peak = larger(heap->budget.nursery_peak, nursery);
     STORE(heap->budget.gen1, clamp(gen1, LEAST_GEN1_BYTES, most));
@@ -116,7 +112,7 @@ static bool is_gen1_due(const Heap *heap, size_t more) {
 
 YoungPlan bs_aging_plan(Heap *heap) {
     Budget *budget = &heap->budget;
-    bool may_skip = bs_has_ample_room(heap, budget->nursery);
+    bool may_skip = bs_has_ample_room(heap, budget->whole_nursery);
     if (may_skip && skips(&budget->samplers[BESOM_GEN1])) /* it would only delay them */
         return plan_tenure(heap);
     bool traced = !(may_skip && skips(&budget->samplers[BESOM_GEN0]));
@@ -213,13 +209,15 @@ static size_t learn_nursery(Heap *heap, YoungPlan plan, const besom_collection *
                             const Work *work) {
     Budget *budget = &heap->budget;
     size_t gen1 = plan.generation == BESOM_GEN1 ? record->bytes_before[BESOM_GEN1] : 0;
-    size_t survived = work->copied_bytes[BESOM_GEN1];
-    if (plan.tenure)
-        survived = excess(work->copied_bytes[BESOM_GEN2], survivors(budget, BESOM_GEN1, gen1));
+    size_t of_gen1 = survivors(budget, BESOM_GEN1, gen1);
+    size_t survived = plan.tenure ? excess(work->copied_bytes[BESOM_GEN2], of_gen1)
+                                  : work->copied_bytes[BESOM_GEN1];
     sample(budget, BESOM_GEN0, survived, plan.claimed);
     size_t nursery = budget->nursery_wanted;
     size_t wanted = ((MEMORY - 1) * nursery + ideal_nursery(heap, record, plan.claimed)) / MEMORY;
-    size_t percent = smaller((plan.claimed + gen1) * PERCENT / whole_nursery(heap), PERCENT);
+    /* The bytes of gen0 that would have had as many survivors as both generations had. */
+    size_t as_gen0 = plan.claimed + scaled(of_gen1, PERCENT, budget->samplers[BESOM_GEN0].percent);
+    size_t percent = smaller(as_gen0 * PERCENT / budget->whole_nursery, PERCENT);
     return within_goal(heap, BESOM_GEN0, nursery, wanted, record, percent);
 }
 
@@ -241,7 +239,7 @@ void bs_aging_learn(Heap *heap, YoungPlan plan, const besom_collection *record, 
         gen1 = within_goal(heap, BESOM_GEN1, gen1, ideal_gen1(budget, work), record, PERCENT);
     }
     /* A collection that came early says little about a whole nursery. */
-    if (plan.claimed >= whole_nursery(heap) / PERCENT * TELLING_PERCENT)
+    if (plan.claimed >= budget->whole_nursery / PERCENT * TELLING_PERCENT)
         nursery = learn_nursery(heap, plan, record, work);
     /* The program has begun to build something big, and the next pause would copy all of it. */
     if (surges(budget) && !surged) {
@@ -279,7 +277,7 @@ void bs_aging_renew(Heap *heap) {
     set_budgets(heap, budget->nursery_wanted, budget->gen1);
     if (!heap->settings.nursery_bytes)
         STORE(budget->nursery, larger(next_nursery(heap), heap->segment_bytes));
-    bs_reserves_renew(heap, whole_nursery(heap), is_gen1_due(heap, budget->nursery / 2));
+    bs_reserves_renew(heap, is_gen1_due(heap, budget->nursery / 2));
 }
 
 void bs_aging_init(Heap *heap) {

@@ -90,7 +90,6 @@ static void set_finalizable_trigger(Heap *heap) {
 void bs_budget_learn_full(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->old_live = bs_old_bytes(heap);
-    heap->large.biggest = 0;
     set_finalizable_trigger(heap);
     /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
      * much as it saw promoted has died since. */
@@ -110,6 +109,18 @@ static void read_memory_load(Heap *heap, uint64_t now) {
     STORE(budget->memory_load, heap->host.memory_load(heap->host.self));
 }
 
+/* One object, however big, does not show that the program is faster than the marker. */
+static size_t excused_bytes(const Heap *heap, size_t pending) {
+    return smaller(larger(heap->large.biggest, pending), bs_spare_bytes(heap) / 2);
+}
+
+/* A cycle that started late still gets some room before the program has to help it. */
+static size_t cycle_goal(const Heap *heap, size_t pending) {
+    const Budget *budget = &heap->budget;
+    size_t late = budget->cycle_start_bytes + (budget->old_goal - budget->old_live) / 4;
+    return larger(budget->old_goal, late) + excused_bytes(heap, pending);
+}
+
 void bs_budget_renew(Heap *heap) {
     Budget *budget = &heap->budget;
     budget->resumed_ns = now_ns(heap);
@@ -118,9 +129,10 @@ void bs_budget_renew(Heap *heap) {
     set_old_budgets(heap);
     if (is_generational(heap))
         bs_aging_renew(heap);
-    size_t target = heap->cycle.running ? budget->old_goal : budget->old_trigger;
+    size_t target = heap->cycle.running ? cycle_goal(heap, 0) : budget->old_trigger;
     size_t step = larger((budget->old_goal - budget->old_live) / 16, heap->segment_bytes);
-    budget->old_allowance = larger(excess(target, bs_old_bytes(heap)), step);
+    budget->old_allowance =
+        is_stuck(heap) ? heap->segment_bytes : larger(excess(target, bs_old_bytes(heap)), step);
     heap->old_claimed = 0;
 }
 
@@ -131,17 +143,8 @@ bool bs_budget_full_due(Heap *heap, size_t pending) {
            heap->finalizers.first[BESOM_GEN1] >= heap->budget.finalizable_trigger;
 }
 
-/* A cycle that started late still gets some room before the program has to help it. One object,
- * however big, does not show that the program is faster than the marker. */
-static size_t cycle_goal(const Heap *heap) {
-    const Budget *budget = &heap->budget;
-    return larger(budget->old_goal,
-                  budget->cycle_start_bytes + (budget->old_goal - budget->old_live) / 4) +
-           LOAD(heap->large.biggest);
-}
-
 bool bs_budget_outrun(const Heap *heap, size_t pending) {
-    return bs_old_bytes(heap) + pending >= cycle_goal(heap);
+    return bs_old_bytes(heap) + pending >= cycle_goal(heap, pending);
 }
 
 size_t bs_budget_vacated(const Heap *heap) {
@@ -151,8 +154,8 @@ size_t bs_budget_vacated(const Heap *heap) {
 
 size_t bs_budget_overshoot(const Heap *heap) {
     const Budget *budget = &heap->budget;
-    size_t headroom = budget->old_goal - budget->old_live + LOAD(heap->large.biggest);
-    return excess(bs_old_bytes(heap), cycle_goal(heap)) * 4 / headroom;
+    size_t headroom = budget->old_goal - budget->old_live + excused_bytes(heap, 0);
+    return excess(bs_old_bytes(heap), cycle_goal(heap, 0)) * 4 / headroom;
 }
 
 size_t bs_budget_idle_wanted(const Heap *heap) {

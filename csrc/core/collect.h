@@ -123,11 +123,11 @@ INLINE size_t survivors(const Budget *budget, int generation, size_t bytes) {
     return bytes / PERCENT * budget->samplers[generation].percent;
 }
 
-/* ---- reserves.c: where the next young collection copies to ---- */
+/* ---- reserves.c: where a pause copies to ---- */
 
-void bs_reserves_renew(Heap *heap, size_t whole_nursery, bool collects_gen1);
-/* Segments that the collection may sweep for gaps to copy into. 0 for any number. */
-size_t bs_reserves_most_swept(const Heap *heap, YoungPlan plan);
+void bs_reserves_renew(Heap *heap, bool collects_gen1);
+/* For the next evacuation, which is expected to copy so many bytes. */
+void bs_reserves_limit_sweeping(Heap *heap, size_t copied);
 
 /* ---- budget.c: the old spaces' budgets ---- */
 

@@ -78,6 +78,7 @@ static void begin(Heap *heap, besom_reason reason) {
     bs_record_open(heap, OLDEST, reason);
     heap->cycle.reason = reason;
     heap->cycle.attempts = 0;
+    heap->large.biggest = 0;
     bs_marking_begin(heap, true);
     heap->budget.cycle_start_bytes = bs_old_bytes(heap);
 }

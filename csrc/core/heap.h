@@ -265,6 +265,7 @@ typedef struct {
 typedef struct {
     size_t nursery, gen1;
     size_t nursery_wanted;        /* before rounding to segments */
+    size_t whole_nursery;         /* before anything cuts it short */
     size_t old_trigger, old_goal; /* start a full collection; have it finished */
     size_t finalizable_trigger;   /* or start it at this many finalizable objects in gen2 */
     size_t old_allowance;         /* old allocation until the next look at those */
@@ -375,7 +376,7 @@ struct besom_heap {
         uint32_t rovers[2][RUN_CLASSES];
         Large *lists[GENERATIONS];
         size_t bytes[GENERATIONS];
-        size_t biggest; /* allocated since the last full collection */
+        size_t biggest; /* that became old in the running cycle */
     } large;
 
     struct {

@@ -132,6 +132,8 @@ static void enlist(Heap *heap, Large *large, int generation) {
     large->next = heap->large.lists[generation];
     heap->large.lists[generation] = large;
     ADD(heap->large.bytes[generation], large->bytes);
+    if (generation == OLDEST)
+        heap->large.biggest = larger(heap->large.biggest, large->bytes);
     ADD(heap->bytes[bs_large_space(large)], large->bytes);
 }
 
@@ -165,7 +167,6 @@ Object *bs_large_new(Heap *heap, size_t bytes, uint32_t flags) {
     large->counts_as_small = bytes < heap->settings.large_bytes && !(flags & BESOM_ALLOC_LARGE);
     large->pinned_space = flags & BESOM_ALLOC_PINNED;
     enlist(heap, large, raw ? BESOM_GEN0 : OLDEST);
-    STORE(heap->large.biggest, larger(heap->large.biggest, bytes));
     bit_set(heap->starts, bit_of(object));
     unlock(heap, &heap->lock);
 

@@ -77,7 +77,7 @@ static void each_kept(Heap *heap, const Segment *segment, void (*visit)(Heap *, 
 void bs_move_reachable(Heap *heap, int generation) {
     heap->pause.tracer = &bs_evacuator;
     heap->pause.exhausted = false;
-    heap->pause.segments_taken = heap->pause.segments_swept = 0;
+    heap->pause.segments_taken = 0;
     bs_cards_move(heap, CARDS_DIRTY, CARDS_TAKEN);
     if (generation > BESOM_GEN0)
         bs_cards_move(heap, CARDS_REMEMBERED, CARDS_TAKEN);
@@ -132,4 +132,5 @@ void bs_move_finish(Heap *heap) {
             bs_segment_free(heap, segment);
     }
     heap->pause.condemned = NULL;
+    heap->pause.segments_swept = heap->pause.most_swept = 0;
 }

@@ -160,7 +160,6 @@ Work bs_record_close(Heap *heap) {
     besom_collection *record = pause->record;
     Work work = bs_gang_take_work(heap);
     pause->tracer = NULL;
-    pause->most_swept = 0;
     pause->tenure = pause->updating = pause->pins_stay = false;
     record->objects_visited = work.objects;
     record->cards_visited = work.cards;

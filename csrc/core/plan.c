@@ -156,6 +156,8 @@ void bs_plan_after_marking(Heap *heap, bool bounded) {
         bs_cards_move(heap, CARDS_MOVING, CARDS_DIRTY);
     else
         bs_cards_clear(heap, CARDS_MOVING);
+    if (heap->pause.condemned && bounded)
+        bs_reserves_limit_sweeping(heap, moving_budget(heap));
     /* With nothing to move, every card and list is at worst too young. Only a pause with a goal
      * leaves them so: the next young collection then pays for them. */
     if (heap->pause.condemned || !bounded)

@@ -37,6 +37,9 @@ void bs_promote_whole(Heap *heap, int generation) {
 }
 
 static void trace(Heap *heap, int generation) {
+    size_t gen1 = generation == BESOM_GEN1 ? heap->bytes[BESOM_GEN1] : 0;
+    bs_reserves_limit_sweeping(heap, survivors(&heap->budget, BESOM_GEN0, heap->young_claimed) +
+                                         survivors(&heap->budget, BESOM_GEN1, gen1));
     for (int from = generation; from >= 0; from--)
         for (Segment *segment = bs_take_young(heap, from), *next; segment; segment = next) {
             next = segment->next;
@@ -60,7 +63,6 @@ void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason) {
     bs_record_count(heap, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE);
     plan.claimed = heap->young_claimed;
     pause->tenure = plan.tenure;
-    pause->most_swept = bs_reserves_most_swept(heap, plan);
     pause->pins_stay = reason != BESOM_REASON_INDUCED;
     hand_cards_to_marker(heap, plan.generation);
     if (plan.traced) {
