@@ -1,5 +1,6 @@
-# The POSIX host, and the libraries that hold it and the core. Other hosts link OS_OBJECTS only.
-OS_SOURCES := $(sort $(wildcard csrc/posix/os/*.c))
+# The OS layer, the C host, and the libraries that hold them and the core. Other hosts link
+# OS_OBJECTS only.
+OS_SOURCES := $(sort $(wildcard csrc/os/linux/*.c))
 OS_OBJECTS := $(OS_SOURCES:csrc/%.c=$(BUILD)/%.o)
 POSIX_SOURCES := $(OS_SOURCES) $(sort $(wildcard csrc/posix/*.c))
 POSIX_OBJECTS := $(POSIX_SOURCES:csrc/%.c=$(BUILD)/%.o)
@@ -9,7 +10,7 @@ version_part = $(shell sed -n 's/^.define BESOM_VERSION_$(1) //p' csrc/include/b
 LIBRARY_VERSION := $(call version_part,MAJOR).$(call version_part,MINOR).$(call version_part,PATCH)
 SONAME := libbesom.so.$(firstword $(subst ., ,$(LIBRARY_VERSION)))
 
-$(BUILD)/posix/%.o: csrc/posix/%.c
+$(POSIX_OBJECTS): $(BUILD)/%.o: csrc/%.c
 	@mkdir -p $(@D)
 	$(CC) $(BASE_CFLAGS) $(POSIX_CFLAGS) $(CFLAGS) -fPIC -fvisibility=hidden -c $< -o $@
 

@@ -6,7 +6,7 @@
 #ifndef BESOM_CLR_H
 #define BESOM_CLR_H
 
-#include "../posix/os/os.h"
+#include "../os/os.h"
 #include "runtime.h"
 
 #include <pthread.h>

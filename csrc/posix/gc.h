@@ -3,7 +3,7 @@
 #define BESOM_POSIX_GC_H
 
 #include "besom_gc.h"
-#include "os/os.h"
+#include "../os/os.h"
 
 #define CALLEE_SAVED_REGISTERS 6
 

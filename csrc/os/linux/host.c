@@ -1,5 +1,5 @@
 /* The table of OS callbacks, the clock and the fatal report. */
-#include "os.h"
+#include "../os.h"
 
 #include <stdlib.h>
 #include <string.h>

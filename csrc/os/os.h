@@ -1,4 +1,4 @@
-/* What the files of the OS layer share with each other and with the host above them. */
+/* What hosts use of the operating system. Each folder beside this file is one port of it. */
 #ifndef BESOM_OS_H
 #define BESOM_OS_H
 

@@ -1,7 +1,7 @@
 /* Address space and pages. A large reservation starts inaccessible, which keeps it out of dumps
  * and overcommit accounts, and opens in 2 MiB chunks that then stay open: most commits make no
  * system call, and neighbouring chunks merge into one mapping. */
-#include "os.h"
+#include "../os.h"
 
 #include <pthread.h>
 #include <sys/mman.h>

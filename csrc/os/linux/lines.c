@@ -1,5 +1,5 @@
 /* Reading the kernel's text files, line by line and without allocating. */
-#include "os.h"
+#include "../os.h"
 
 #include <ctype.h>
 #include <errno.h>

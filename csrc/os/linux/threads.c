@@ -1,5 +1,5 @@
 /* The collector's own threads, futexes, and the fence across all threads. */
-#include "os.h"
+#include "../os.h"
 
 #include <linux/futex.h>
 #include <linux/membarrier.h>

@@ -1,5 +1,5 @@
 /* What the machine and the container offer: CPUs, cache, memory and its load. */
-#include "os.h"
+#include "../os.h"
 
 #include <pthread.h>
 #include <sched.h>

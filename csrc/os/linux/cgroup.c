@@ -1,5 +1,5 @@
 /* Control groups, versions 1 and 2: finding the process's group, and its tightest limits. */
-#include "os.h"
+#include "../os.h"
 
 #include <stdio.h>
 #include <string.h>

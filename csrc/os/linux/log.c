@@ -1,5 +1,5 @@
 /* The collection log: one appended line of JSON per record. */
-#include "os.h"
+#include "../os.h"
 
 #include <errno.h>
 #include <fcntl.h>
