@@ -53,7 +53,6 @@ static void a_dead_weak_reference_frees_its_handle(void) {
     CHECK(heap_stats().handles == 0);
 }
 
-/* K12. */
 static void a_cleared_handle_keeps_its_slot_until_freed(void) {
     enum { MORE = 10000 };
     besom_handle *cleared = new_weak(new_node(1));
@@ -82,7 +81,6 @@ static besom_frozen *register_first_frozen(void) {
                                    sizeof frozen_area);
 }
 
-/* K13. */
 static void handles_to_frozen_objects_stay(void) {
     enum { SECONDARY = 7 };
     besom_object *frozen = freeze(0), *secondary = NULL;
@@ -124,9 +122,9 @@ const struct scenario handle_scenarios[] = {
      .run = each_kind_of_handle_keeps_or_drops_its_target,
      .heap = EXACT_HEAP},
     {.name = "eager_finalizer", .run = a_dead_weak_reference_frees_its_handle, .heap = EXACT_HEAP},
-    {.name = "k12_cleared_handle",
+    {.name = "cleared_handle",
      .run = a_cleared_handle_keeps_its_slot_until_freed,
      .heap = EXACT_HEAP},
-    {.name = "k13_frozen_targets", .run = handles_to_frozen_objects_stay, .heap = EXACT_HEAP},
+    {.name = "frozen_targets", .run = handles_to_frozen_objects_stay, .heap = EXACT_HEAP},
     {.name = "frozen_segments", .run = frozen_segments_grow_and_end, .heap = EXACT_HEAP},
     {0}};

@@ -26,7 +26,7 @@ static void a_collection_frees_exactly_the_garbage(void) {
     figure("object_bytes", NODE_BYTES);
 }
 
-/* K1. The headers are a hash or a thin lock; some equal the low half of a type's address. */
+/* The headers are a hash or a thin lock; some equal the low half of a type's address. */
 static void headers_after_dead_objects_stay_intact(void) {
     enum { SURVIVORS = 600, HASHED = 0x0C000000, ROUNDS = 3 };
     static struct node *survivors[SURVIVORS];
@@ -47,7 +47,7 @@ static void headers_after_dead_objects_stay_intact(void) {
     }
 }
 
-/* K3. There are no budgets here: only the refill that finds no memory can collect. */
+/* There are no budgets here: only the refill that finds no memory can collect. */
 static void a_failed_refill_starts_the_first_collection(void) {
     enum { WORDS = 122 };
     struct array *latest = NULL;
@@ -60,7 +60,7 @@ static void a_failed_refill_starts_the_first_collection(void) {
     CHECK(is_stamped(latest, 0) && !gc_verify());
 }
 
-/* ---- K4 ---- */
+/* ---- A mark stack that cannot grow ---- */
 
 enum { MANY = 100000, CANARY_PAGES = 256, CANARY = 0xA5 };
 
@@ -112,7 +112,7 @@ static void all_survive_when_the_mark_stack_cannot_grow(void) {
     CHECK(survivors == MANY && gc_probes.last.freed_objects == 0);
 }
 
-/* K5. The context's own room tells how large an array leaves just 8 or 16 bytes of it. */
+/* The context's own room tells how large an array leaves just 8 or 16 bytes of it. */
 static void contexts_with_unusable_tails_give_every_page_back(void) {
     enum { CONTEXTS = 200, LONGEST = 4096 };
     const besom_context *context = &current_thread->context;
@@ -133,7 +133,7 @@ static void contexts_with_unusable_tails_give_every_page_back(void) {
     CHECK(pages_count_of(PAGE_GC_HEAP) == 0);
 }
 
-/* K6. A heap that could not reuse the holes would need a new segment for each string. */
+/* A heap that could not reuse the holes would need a new segment for each string. */
 static void holes_around_survivors_are_reused(void) {
     enum { STRINGS = 400, LETTERS = 5, GARBAGE_WORDS = 125, ARRAY_BYTES = KIB };
     static besom_object *strings[STRINGS];
@@ -157,7 +157,7 @@ static void holes_around_survivors_are_reused(void) {
     CHECK(peaks[1] <= peaks[0] + peaks[0] / 4);
 }
 
-/* ---- K14 ---- */
+/* ---- Impossible sizes and pinned garbage ---- */
 
 static void new_word_array(void *length) {
     RhpNewArrayFast(word_array_type, (intptr_t)length);
@@ -186,7 +186,6 @@ static void bad_sizes_fail_and_pinned_garbage_is_collected(void) {
     figure("collections_for_pinned", gc_probes.collections - collections);
 }
 
-/* K16. */
 static void statistics_count_pinned_objects_and_never_fall(void) {
     enum { ROUNDS = 4, ORDINARY_BYTES = 1000, PINNED_BYTES = 5000 };
     besom_object *kept[ROUNDS][2] = {0};
@@ -213,23 +212,25 @@ const struct scenario heap_scenarios[] = {
     {.name = "allocate_and_collect",
      .run = a_collection_frees_exactly_the_garbage,
      .heap = EXACT_HEAP},
-    {.name = "k1_headers", .run = headers_after_dead_objects_stay_intact, .heap = EXACT_HEAP},
-    {.name = "k3_failed_refill",
+    {.name = "headers_after_dead_objects",
+     .run = headers_after_dead_objects_stay_intact,
+     .heap = EXACT_HEAP},
+    {.name = "failed_refill",
      .run = a_failed_refill_starts_the_first_collection,
      .heap = {.cap_bytes = SMALL_HEAP_BYTES, .manual = true, .verify = true}},
-    {.name = "k4_mark_stack_cannot_grow",
+    {.name = "mark_stack_cannot_grow",
      .run = all_survive_when_the_mark_stack_cannot_grow,
      .heap = {.manual = true, .ignore_stacks = true}},
-    {.name = "k5_unusable_tails",
+    {.name = "unusable_tails",
      .run = contexts_with_unusable_tails_give_every_page_back,
      .heap = {.cap_bytes = MACHINE_HEAP_BYTES, .manual = true, .ignore_stacks = true}},
-    {.name = "k6_holes_are_reused",
+    {.name = "holes_are_reused",
      .run = holes_around_survivors_are_reused,
      .heap = {.cap_bytes = MACHINE_HEAP_BYTES, .nursery_bytes = MIB}},
-    {.name = "k14_bad_sizes",
+    {.name = "bad_sizes",
      .run = bad_sizes_fail_and_pinned_garbage_is_collected,
      .heap = {.cap_bytes = SMALL_HEAP_BYTES}},
-    {.name = "k16_statistics",
+    {.name = "statistics",
      .run = statistics_count_pinned_objects_and_never_fall,
      .heap = EXACT_HEAP},
     {0}};

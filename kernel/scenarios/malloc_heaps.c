@@ -150,9 +150,9 @@ static void in_large_heap(void) {
 }
 
 const struct scenario malloc_scenarios[] = {
-    {.name = "k15_malloc_edge_sizes", .run = every_edge_size_gets_the_right_heap},
+    {.name = "malloc_edge_sizes", .run = every_edge_size_gets_the_right_heap},
     {.name = "malloc_churn", .run = two_threads_churn_blocks},
-    {.name = "k8_raw_blocks", .run = raw_blocks_are_never_touched, .heap = {.verify = true}},
+    {.name = "raw_blocks", .run = raw_blocks_are_never_touched, .heap = {.verify = true}},
     {.name = "managed_in_small_heap", .run = in_small_heap, .heap = EXACT_HEAP},
     {.name = "managed_in_medium_heap", .run = in_medium_heap, .heap = EXACT_HEAP},
     {.name = "managed_in_large_heap", .run = in_large_heap, .heap = EXACT_HEAP},

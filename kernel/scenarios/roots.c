@@ -45,7 +45,7 @@ static void check_dies(besom_handle *weak) {
     CHECK(is_cleared(weak));
 }
 
-/* ---- K7 ---- */
+/* ---- Interior pointers ---- */
 
 static void point_at_middle(void *argument) {
     besom_handle *const *weak_then_result = argument;
@@ -61,7 +61,7 @@ static void an_interior_pointer_keeps_an_array(void) {
     check_dies(weak_then_root[0]);
 }
 
-/* ---- K9 ---- */
+/* ---- Roots of a sleeping thread ---- */
 
 typedef void holder(void);
 /* In holders.S. */
@@ -118,7 +118,7 @@ static void held_in_xmm(void) {
     the_only_reference_is_held_by(hold_in_xmm);
 }
 
-/* ---- K10 ---- */
+/* ---- Deep stacks ---- */
 
 enum { DEPTH_BYTES = 100 * KIB, DEEP_STACK_BYTES = 160 * KIB };
 
@@ -158,7 +158,7 @@ static void the_scan_starts_at_the_real_stack_pointer(void) {
     CHECK(is_cleared(weak[1]));
 }
 
-/* ---- K11 ---- */
+/* ---- Stack words that point at fields ---- */
 
 static void guesses_at_fields_change_nothing(void) {
     enum { WORDS = 6, LITERAL_WORDS = 4 };
@@ -218,16 +218,12 @@ static void only_objects_off_the_stack_move(void) {
     { .manual = true, .verify = true }
 
 const struct scenario root_scenarios[] = {
-    {.name = "k7_interior_pointer",
-     .run = an_interior_pointer_keeps_an_array,
-     .heap = WATCHED_HEAP},
-    {.name = "k9_root_on_stack", .run = held_on_stack, .heap = {.manual = true}},
-    {.name = "k9_root_in_register", .run = held_in_register, .heap = {.manual = true}},
-    {.name = "k9_root_in_xmm", .run = held_in_xmm, .heap = {.manual = true}},
-    {.name = "k10_deep_stack",
-     .run = the_scan_starts_at_the_real_stack_pointer,
-     .heap = WATCHED_HEAP},
-    {.name = "k11_guesses", .run = guesses_at_fields_change_nothing, .heap = WATCHED_HEAP},
+    {.name = "interior_pointer", .run = an_interior_pointer_keeps_an_array, .heap = WATCHED_HEAP},
+    {.name = "root_on_stack", .run = held_on_stack, .heap = {.manual = true}},
+    {.name = "root_in_register", .run = held_in_register, .heap = {.manual = true}},
+    {.name = "root_in_xmm", .run = held_in_xmm, .heap = {.manual = true}},
+    {.name = "deep_stack", .run = the_scan_starts_at_the_real_stack_pointer, .heap = WATCHED_HEAP},
+    {.name = "guesses_at_fields", .run = guesses_at_fields_change_nothing, .heap = WATCHED_HEAP},
     {.name = "stack_pins_and_rest_moves",
      .run = only_objects_off_the_stack_move,
      .heap = WATCHED_HEAP},

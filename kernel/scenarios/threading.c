@@ -43,7 +43,7 @@ static void threads_are_preempted_sleep_block_and_exit(void) {
     figure("finished", finished);
 }
 
-/* ---- K2 ---- */
+/* ---- Allocation in the timer interrupt ---- */
 
 enum { RING_LENGTH = 256, RING_WORDS = 40, REFILLS_WANTED = 8, HANDLER_BURST = 8 };
 
@@ -167,7 +167,7 @@ static void a_late_suppression_skips_the_finalizer(void) {
 
 const struct scenario thread_scenarios[] = {
     {.name = "preempt_sleep_block_exit", .run = threads_are_preempted_sleep_block_and_exit},
-    {.name = "k2_timer_allocates",
+    {.name = "timer_allocates",
      .run = the_timer_allocates_during_refills,
      .heap = {.cap_bytes = SMALL_HEAP_BYTES, .nursery_bytes = 256 * KIB}},
     {.name = "finalizer_thread", .run = finalizers_run_on_their_own_thread, .heap = EXACT_HEAP},

@@ -54,7 +54,7 @@ def test_an_impossible_layout_is_refused_with_its_cause(layout, cause):
 
 
 @both_modes
-def test_k14_an_impossible_length_gives_null(mode):
+def test_an_impossible_length_gives_null(mode):
     case("impossible_lengths", mode)
 
 
@@ -77,7 +77,7 @@ def test_finalizers_run_once_on_their_own_thread_and_may_resurrect(mode):
 
 
 @both_modes
-def test_n12_a_program_runs_under_a_4_gb_address_space_limit(mode):
+def test_a_program_runs_under_a_4_gb_address_space_limit(mode):
     assert int(case("some_collections", mode, address_space=4096 * MIB)) >= 3
 
 

@@ -75,7 +75,7 @@ def test_refresh_memory_limit_follows_a_resized_container(tmp_path):
         subject("fill 300")
 
 
-def test_n12_hello_world_starts_in_four_gigabytes_of_address_space():
+def test_hello_world_starts_in_four_gigabytes_of_address_space():
     def limit():
         resource.setrlimit(resource.RLIMIT_AS, (4 * GB, 4 * GB))
     assert ask({}, "fill 100", "collect 2", preexec_fn=limit)[-1][2] >= 1

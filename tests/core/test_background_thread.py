@@ -56,7 +56,7 @@ def burst(heap):
     churn(heap, 100, REFERENCES, KIB)
 
 
-def test_n10_an_idle_program_gives_a_dropped_burst_back(make_heap):
+def test_an_idle_program_gives_a_dropped_burst_back(make_heap):
     sleeper = Sleeper(make_heap)
     burst(sleeper.heap)
     sleeper.run()

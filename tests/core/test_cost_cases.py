@@ -22,7 +22,7 @@ def moving(make_heap):
     return make_heap(manual=True, verify=False, count_objects=False)
 
 
-def test_n1_a_young_collection_follows_the_stores_and_not_the_array(make_heap):
+def test_a_young_collection_follows_the_stores_and_not_the_array(make_heap):
     def cost(length, stores):
         with make_heap(manual=True, verify=False, count_objects=False) as heap:
             array = keep(heap, REFERENCES, length)
@@ -48,7 +48,7 @@ def test_a_card_is_not_visited_again_once_its_targets_are_old(moving):
     assert moving.collect(1).cards_visited == 0
 
 
-def test_n2_chained_buckets_cost_what_a_plain_array_costs_for_each_object(make_heap):
+def test_chained_buckets_cost_what_a_plain_array_costs_for_each_object(make_heap):
     entry = Class("Entry", {"key": REF, "value": REF, "next": REF})
     costs = []
     for depth in (1, 5):
@@ -62,7 +62,7 @@ def test_n2_chained_buckets_cost_what_a_plain_array_costs_for_each_object(make_h
     assert 5000 <= min(costs) and max(costs) <= 1.5 * min(costs)
 
 
-def test_n3_disposed_finalizable_objects_die_young(make_heap):
+def test_disposed_finalizable_objects_die_young(make_heap):
     heap, plain = (make_heap(nursery_bytes=128 * KIB) for _ in range(2))
     churn(heap, MANY, MORTAL, each=heap.host.lib.besom_finalizer_suppress)
     churn(plain, MANY, Class("Plain"))
@@ -74,7 +74,7 @@ def test_n3_disposed_finalizable_objects_die_young(make_heap):
     assert sum(each.finalizers_visited for each in heap.collections) <= 2 * MANY
 
 
-def test_n4_old_objects_handles_and_finalizers_add_nothing_to_a_young_collection(make_heap):
+def test_old_objects_handles_and_finalizers_add_nothing_to_a_young_collection(make_heap):
     def cost(old):
         heap = make_heap(manual=True, verify=False, count_objects=False)
         array = crowd(heap, old, MORTAL)
@@ -102,7 +102,7 @@ def test_old_handles_that_are_pointed_at_young_objects_cost_only_their_neighbour
 
 @pytest.mark.parametrize("order", ["forward", "backward", "shuffled"])
 @pytest.mark.parametrize("generation", [0, 2])
-def test_n5_a_chain_of_dependent_handles_takes_linear_work(heap, order, generation):
+def test_a_chain_of_dependent_handles_takes_linear_work(heap, order, generation):
     links = 2000
     nodes = [heap.new(NODE) for _ in range(links + 1)]
     indexes = {"forward": range(links), "backward": reversed(range(links)),
@@ -132,7 +132,7 @@ def settled_budget(make_heap, cache_bytes):
     return heap.stats().budget_bytes[0]
 
 
-def test_n15_budgets_settle_alike_whatever_cache_size_the_host_reports(make_heap):
+def test_budgets_settle_alike_whatever_cache_size_the_host_reports(make_heap):
     truthful = settled_budget(make_heap, 8 * MIB)
     for reported in (0, 16 * KIB, 1024 * MIB):
         assert settled_budget(make_heap, reported) == pytest.approx(truthful, rel=0.25)

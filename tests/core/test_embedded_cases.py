@@ -11,7 +11,7 @@ from pygc.api import (I64, STRING, U8, Array, Class, HandleType, Inline, OutOfMe
 from pygc.binding import address_of, constants, ffi
 
 
-def test_k1_the_header_after_a_dead_object_outlives_the_reuse_of_the_gap(heap):
+def test_the_header_after_a_dead_object_outlives_the_reuse_of_the_gap(heap):
     marked = []
     for index in range(200):
         heap.new(BYTES, index)
@@ -25,7 +25,7 @@ def test_k1_the_header_after_a_dead_object_outlives_the_reuse_of_the_gap(heap):
 
 @every_mode
 @pytest.mark.parametrize("length", [0, 1000, 5000])
-def test_k3_the_first_collection_can_be_started_by_a_failed_refill(make_heap, mode, length):
+def test_the_first_collection_can_be_started_by_a_failed_refill(make_heap, mode, length):
     heap = make_heap(mode=mode, limit_bytes=2 * MIB, manual=True)
     first = keep(heap, NODE, {"value": 1})
     while not heap.collections:
@@ -37,7 +37,7 @@ def test_k3_the_first_collection_can_be_started_by_a_failed_refill(make_heap, mo
 
 @every_mode
 @pytest.mark.parametrize("workers", [1, 3])
-def test_k4_all_survive_when_the_mark_stack_cannot_grow(make_heap, mode, workers):
+def test_all_survive_when_the_mark_stack_cannot_grow(make_heap, mode, workers):
     famine = Famine()
     heap = make_heap(mode=mode, manual=True, workers=workers, always_parallel=True,
                      callbacks=famine.callbacks)
@@ -55,7 +55,7 @@ def test_k4_all_survive_when_the_mark_stack_cannot_grow(make_heap, mode, workers
 
 @every_mode
 @pytest.mark.parametrize("length", [0, 8, 16, 24, 1000, 1008, 1016])
-def test_k5_every_page_comes_back_whatever_contexts_left_unused(make_heap, mode, length):
+def test_every_page_comes_back_whatever_contexts_left_unused(make_heap, mode, length):
     heap = make_heap(mode=mode, manual=True, segment_bytes=SEGMENT)
     for round_ in range(20):
         churn(heap, 100 + round_, BYTES, length)
@@ -67,7 +67,7 @@ def test_k5_every_page_comes_back_whatever_contexts_left_unused(make_heap, mode,
 
 
 @every_mode
-def test_k6_holes_around_one_survivor_a_segment_are_reused(make_heap, mode):
+def test_holes_around_one_survivor_a_segment_are_reused(make_heap, mode):
     heap = make_heap(mode=mode, segment_bytes=SEGMENT, nursery_bytes=8 * SEGMENT)
     survivors, sizes = [], []
     for index in range(600):
@@ -80,7 +80,7 @@ def test_k6_holes_around_one_survivor_a_segment_are_reused(make_heap, mode):
 
 @pytest.mark.parametrize("how", [{}, {"pinned": True}, {"conservative": True}], ids=str)
 @pytest.mark.parametrize("size", [10 * KIB, 80 * KIB, 3 * MIB])
-def test_k7_a_pointer_to_the_middle_keeps_an_array(heap, how, size):
+def test_a_pointer_to_the_middle_keeps_an_array(heap, how, size):
     contents = random.Random(size).randbytes(size)
     before, array, after = heap.new(NODE), heap.new(BYTES, contents), heap.new(NODE)
     root = heap.root(array, offset=size // 2, **how)
@@ -90,7 +90,7 @@ def test_k7_a_pointer_to_the_middle_keeps_an_array(heap, how, size):
     assert not before.alive and not after.alive
 
 
-def test_k11_a_guess_at_a_field_that_looks_like_an_object_changes_nothing(heap):
+def test_a_guess_at_a_field_that_looks_like_an_object_changes_nothing(heap):
     literal = heap.freeze().new(STRING, "literal")
     heap.new(NODE)
     decoy = Class("Decoy", {"pad": I64, "type": I64, "more": Inline(I64, 4)})
@@ -119,7 +119,7 @@ def test_a_guess_at_freed_memory_brings_nothing_back(heap):
     assert heap.objects() == [first, last]
 
 
-def test_k12_a_cleared_weak_handle_keeps_its_slot_until_it_is_freed(heap):
+def test_a_cleared_weak_handle_keeps_its_slot_until_it_is_freed(heap):
     weak = heap.handle(heap.new(NODE), HandleType.WEAK_SHORT)
     heap.collect()
     node = keep(heap, NODE)
@@ -128,7 +128,7 @@ def test_k12_a_cleared_weak_handle_keeps_its_slot_until_it_is_freed(heap):
     assert weak.target is None and heap.stats().handles == 10_001
 
 
-def test_k13_handles_to_frozen_objects_stay_and_a_null_secondary_keeps_nothing(heap):
+def test_handles_to_frozen_objects_stay_and_a_null_secondary_keeps_nothing(heap):
     frozen = heap.freeze().new(STRING, "frozen")
     weak = [heap.handle(frozen, kind) for kind in HandleType]
     keeps = heap.handle(frozen, HandleType.DEPENDENT, secondary=heap.new(NODE, {"value": 4}))
@@ -144,7 +144,7 @@ def test_k13_handles_to_frozen_objects_stay_and_a_null_secondary_keeps_nothing(h
 @pytest.mark.parametrize("length, status", [
     (-1, "BAD_LENGTH"), (-1 << 63, "BAD_LENGTH"), (1 << 31, "BAD_LENGTH"), (1 << 32, "BAD_LENGTH"),
     (1 << 49, "BAD_LENGTH"), (1 << 17, "OUT_OF_MEMORY"), ((1 << 31) - 1, "OUT_OF_MEMORY")])
-def test_k14_an_impossible_array_is_a_clear_failure(make_heap, mode, length, status):
+def test_an_impossible_array_is_a_clear_failure(make_heap, mode, length, status):
     heap = make_heap(mode=mode, limit_bytes=64 * MIB)
     kind, result = Array(Inline(U8, 1 << 15)), ffi.new("besom_object **", ffi.cast("void *", 8))
     assert heap.host.collecting(
@@ -155,14 +155,14 @@ def test_k14_an_impossible_array_is_a_clear_failure(make_heap, mode, length, sta
 
 @pytest.mark.parametrize("size", [(1 << 64) - 1, (1 << 64) - 8, 1 << 63, 1 << 48])
 @pytest.mark.parametrize("flags", [0, constants.BESOM_ALLOC_LARGE, constants.BESOM_ALLOC_PINNED])
-def test_k14_a_size_that_overflows_when_rounded_gets_null(make_heap, size, flags):
+def test_a_size_that_overflows_when_rounded_gets_null(make_heap, size, flags):
     host = make_heap().host
     assert not host.collecting(host.lib.besom_alloc, ffi.new("besom_context *"), size, flags)
 
 
 @every_mode
 @pytest.mark.parametrize("manual", [False, True])
-def test_k14_pinned_allocation_alone_starts_collections(make_heap, mode, manual):
+def test_pinned_allocation_alone_starts_collections(make_heap, mode, manual):
     heap = make_heap(mode=mode, limit_bytes=2 * MIB, manual=manual)
     for _ in range(1000):
         assert heap.new(BYTES, 8 * KIB, pinned=True).space is Space.PINNED
@@ -174,7 +174,7 @@ def test_k14_pinned_allocation_alone_starts_collections(make_heap, mode, manual)
     assert heap.new(BYTES, 8 * KIB, pinned=True).alive
 
 
-def test_k16_total_allocated_never_falls_and_the_heap_counts_pinned_objects(heap):
+def test_total_allocated_never_falls_and_the_heap_counts_pinned_objects(heap):
     totals, made, kept = [], 0, []
     for round_ in range(30):
         kept += [keep(heap, BYTES, 100), keep(heap, BYTES, 1000 + round_, pinned=True)]

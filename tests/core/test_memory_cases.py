@@ -17,7 +17,7 @@ PAUSE_GOAL_NS = 5_000_000
 
 @every_mode
 @pytest.mark.parametrize("length", [1000, 8000, 30_000, 80_000, 100_000, MIB])
-def test_n6_memory_runs_out_promptly_and_only_when_nine_tenths_are_live(make_heap, mode, length):
+def test_memory_runs_out_promptly_and_only_when_nine_tenths_are_live(make_heap, mode, length):
     heap = make_heap(mode=mode, limit_bytes=LIMIT, verify=False)
     array = keep(heap, REFERENCES, LIMIT // length)
     with pytest.raises(OutOfMemoryError):
@@ -31,7 +31,7 @@ def test_n6_memory_runs_out_promptly_and_only_when_nine_tenths_are_live(make_hea
 
 @every_mode
 @pytest.mark.parametrize("length, where", [(8000, {}), (200_000, {}), (8000, {"pinned": True})])
-def test_n7_memory_freed_in_one_space_serves_every_other(make_heap, mode, length, where):
+def test_memory_freed_in_one_space_serves_every_other(make_heap, mode, length, where):
     heap = make_heap(mode=mode, limit_bytes=LIMIT, verify=False)
     drop(fill(heap, length, **where))
     for round_ in range(6):
@@ -41,7 +41,7 @@ def test_n7_memory_freed_in_one_space_serves_every_other(make_heap, mode, length
 
 @every_mode
 @pytest.mark.parametrize("background", [False, True])
-def test_n8_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, background):
+def test_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, background):
     heap = make_heap(mode=mode, limit_bytes=LIMIT, background=background, verify=False)
     block = 80 * KIB
     queue = keep(heap, REFERENCES, LIMIT * 6 // 10 // block)
@@ -65,19 +65,19 @@ def churn_buffers(make_heap, kind, tick_ns, background=True):
 
 @pytest.mark.parametrize("kind", [BYTES, REFERENCES], ids=str)
 @pytest.mark.parametrize("background", [False, True])
-def test_n9_large_buffers_churn_near_the_live_size_in_short_pauses(make_heap, background, kind):
+def test_large_buffers_churn_near_the_live_size_in_short_pauses(make_heap, background, kind):
     records = churn_buffers(make_heap, kind, 2000, background)
     assert max(each.committed_bytes for each in records) <= 3 * RING * MIB
     assert not background or max(each.pause_ns for each in records) <= 2 * PAUSE_GOAL_NS
 
 
-def test_n9_a_marker_slower_than_allocation_still_bounds_the_heap(make_heap):
+def test_a_marker_slower_than_allocation_still_bounds_the_heap(make_heap):
     records = churn_buffers(make_heap, REFERENCES, 50_000)
     assert max(each.committed_bytes for each in records) <= 6 * RING * MIB
 
 
 @every_mode
-def test_n11_gaps_around_long_lived_pins_are_reused(make_heap, mode):
+def test_gaps_around_long_lived_pins_are_reused(make_heap, mode):
     heap = make_heap(mode=mode, nursery_bytes=MIB, segment_bytes=256 * KIB, verify=False)
     for _ in range(150):
         heap.root(heap.new(BYTES, 100), pinned=True)
@@ -87,7 +87,7 @@ def test_n11_gaps_around_long_lived_pins_are_reused(make_heap, mode):
     assert heap_committed(heap) <= 8 * MIB  # a segment for each pin would be 37 MiB
 
 
-def test_n11_the_empty_pages_around_old_pins_are_given_back(make_heap):
+def test_the_empty_pages_around_old_pins_are_given_back(make_heap):
     discarded = []
     heap = make_heap(manual=True, callbacks={
         "discard": lambda start, size: discarded.append(range(address_of(start),
@@ -105,7 +105,7 @@ def test_n11_the_empty_pages_around_old_pins_are_given_back(make_heap):
 
 @every_mode
 @pytest.mark.parametrize("length", [SEGMENT - 64, SEGMENT - 24, SEGMENT, 4 * MIB])
-def test_n14_a_large_threshold_above_the_segment_size_refuses_no_array(make_heap, mode, length):
+def test_a_large_threshold_above_the_segment_size_refuses_no_array(make_heap, mode, length):
     heap = make_heap(mode=mode, segment_bytes=SEGMENT, large_bytes=16 * MIB)
     array = keep(heap, BYTES, length)
     array[-1] = 7
@@ -185,7 +185,7 @@ def test_a_small_program_stays_small(make_heap, mode):
     assert heap.stats().committed_bytes <= 40 * MIB and node["value"] == 1
 
 
-def test_n11_gaps_around_old_pins_serve_allocation_before_memory_runs_out(make_heap):
+def test_gaps_around_old_pins_serve_allocation_before_memory_runs_out(make_heap):
     heap = make_heap(limit_bytes=4 * MIB, segment_bytes=SEGMENT)
     holder, pins = keep(heap, REFERENCES, 300), []
     for index in range(len(holder)):  # twice as many pins as the limit has segments

@@ -45,12 +45,12 @@ def the_collector_had_no_part(figures, collections, machine):
     assert not collections
 
 
-@judges("k15_malloc_edge_sizes")
+@judges("malloc_edge_sizes")
 def every_size_was_tried_in_a_handler_too(figures, collections, machine):
     assert (figures["sizes"], figures["handler_rounds"]) == (4104 - 2040 + 1, 1)
 
 
-@judges("k8_raw_blocks", "k11_guesses", "k1_headers", "allocation_exports", "frozen_segments")
+@judges("raw_blocks", "guesses_at_fields", "headers_after_dead_objects", "allocation_exports", "frozen_segments")
 def the_whole_heap_was_collected(figures, collections, machine):
     assert collections[-1]["kind"] == "full"
 
@@ -68,7 +68,7 @@ def all_threads_finished(figures, collections, machine):
     assert figures["finished"] == 4 and figures["slept_ticks"] >= 5
 
 
-@judges("k2_timer_allocates")
+@judges("timer_allocates")
 def the_timer_fired_inside_refills(figures, collections, machine):
     assert figures["interrupted_refills"] >= 8 and figures["handler_allocations"] >= 512
     assert len(collections) >= figures["handler_collections"] >= 3
@@ -85,18 +85,18 @@ def both_were_queued(figures, collections, machine):
     assert [record["finalizers_ready"] for record in collections] == [2]
 
 
-@judges("k7_interior_pointer")
+@judges("interior_pointer")
 def the_array_outlives_three_collections(figures, collections, machine):
     live = [sum(record["bytes_after"]) for record in collections]
     assert min(live[:3]) > 10 * KIB > live[3]
 
 
-@judges("k9_root_on_stack", "k9_root_in_register", "k9_root_in_xmm")
+@judges("root_on_stack", "root_in_register", "root_in_xmm")
 def each_variant_was_collected_four_times(figures, collections, machine):
     assert (figures["variants"], len(collections)) == (4, 16)
 
 
-@judges("k10_deep_stack")
+@judges("deep_stack")
 def the_scan_covers_just_the_used_stack(figures, collections, machine):
     assert 100 * KIB <= figures["depth_bytes"] <= figures["scanned_bytes"]
     assert figures["scanned_bytes"] < figures["depth_bytes"] + KIB < figures["stack_bytes"]
@@ -116,39 +116,39 @@ def exactly_the_dropped_objects_are_freed(figures, collections, machine):
     assert sum(record["bytes_after"]) == figures["kept_objects"] * NODE_BYTES
 
 
-@judges("k3_failed_refill")
+@judges("failed_refill")
 def the_first_collection_is_for_lack_of_space(figures, collections, machine):
     first = collections[0]
     assert (first["index"], first["reason"]) == (1, "out_of_space")
     assert 3 * MIB < first["freed_bytes"] <= sum(first["bytes_before"]) < 4 * MIB
 
 
-@judges("k4_mark_stack_cannot_grow")
+@judges("mark_stack_cannot_grow")
 def all_survive_though_memory_was_refused(figures, collections, machine):
     assert figures["survivors"] == 100_000 and freed(collections) == [0]
     assert figures["refused_commits"] > 0
 
 
-@judges("k5_unusable_tails")
+@judges("unusable_tails")
 def every_heap_page_comes_back(figures, collections, machine):
     assert figures["tails"] == 200
     assert figures["heap_pages_before"] > figures["heap_pages_after"] == 0
 
 
-@judges("k6_holes_are_reused")
+@judges("holes_are_reused")
 def the_heap_levels_off(figures, collections, machine):
     assert figures["second_half_peak"] <= 1.25 * figures["first_half_peak"]
     allocated = figures["segments_allocated"] * figures["segment_bytes"]
     assert figures["second_half_peak"] < allocated / 4
 
 
-@judges("k14_bad_sizes")
+@judges("bad_sizes")
 def pinned_garbage_starts_collections(figures, collections, machine):
     assert figures["collections_for_pinned"] >= 2
     assert sum(record["freed_bytes"] for record in collections) >= 8 * MIB
 
 
-@judges("k16_statistics")
+@judges("statistics")
 def the_heap_size_includes_pinned_objects(figures, collections, machine):
     assert figures["heap_bytes"] == figures["live_bytes"] < figures["allocated_bytes"]
     assert collections[-1]["bytes_after"][-1] == 4 * (5000 + 24)
@@ -166,12 +166,12 @@ def a_dead_weak_reference_frees_its_handle_unqueued(figures, collections, machin
     assert [(each["finalizers_ready"], each["freed_objects"]) for each in collections] == [(0, 1)]
 
 
-@judges("k12_cleared_handle")
+@judges("cleared_handle")
 def the_cleared_handle_is_still_counted(figures, collections, machine):
     assert figures["handles"] == 10_001 and freed(collections) == [1]
 
 
-@judges("k13_frozen_targets")
+@judges("frozen_targets")
 def only_the_frozen_keys_secondary_stays(figures, collections, machine):
     assert figures["heap_bytes"] == NODE_BYTES and sum(freed(collections)) == 2
 

@@ -32,11 +32,11 @@ static class Footprint
     }
 
     [Scenario(Alone = true)]
-    static void N10_a_dropped_gigabyte_of_small_arrays_goes_back_while_the_program_idles() =>
+    static void A_dropped_gigabyte_of_small_arrays_goes_back_while_the_program_idles() =>
         ExpectReleasedWhenIdle(GB, arrayBytes: 1000);
 
     [Scenario(Settings = "gcConcurrent=0")]
-    static void N10_a_dropped_burst_goes_back_with_background_collection_off_too() =>
+    static void A_dropped_burst_goes_back_with_background_collection_off_too() =>
         ExpectReleasedWhenIdle(GB / 4, arrayBytes: 1000);
 
     [Scenario(Alone = true)]
@@ -44,7 +44,7 @@ static class Footprint
         ExpectReleasedWhenIdle(3 * GB / 2, arrayBytes: MB);
 
     [Scenario(Alone = true)]
-    static void N11_a_pin_for_every_few_megabytes_costs_far_less_than_a_segment_each()
+    static void A_pin_for_every_few_megabytes_costs_far_less_than_a_segment_each()
     {
         const int Pins = 1000, BufferBytes = 256, AllowedPerPin = 64 * KB;
         var pins = new GCHandle[Pins];
@@ -81,7 +81,7 @@ static class Footprint
     }
 
     [Scenario(Alone = true)]
-    static void N13_regions_of_many_sizes_and_overruns_leave_committed_memory_flat()
+    static void Regions_of_many_sizes_and_overruns_leave_committed_memory_flat()
     {
         long PeakOver(int passes) => Enumerable.Range(0, passes).Max(_ =>
         {
@@ -107,7 +107,7 @@ static class Footprint
     }
 
     [Scenario(Settings = "GCLOHThreshold=0x1000000")]
-    static void N14_a_threshold_above_the_segment_size_still_allows_a_4_mb_array()
+    static void A_threshold_above_the_segment_size_still_allows_a_4_mb_array()
     {
         foreach (int bytes in new[] { 100 * KB, MB - 24, MB, 4 * MB, 20 * MB })
         {
