@@ -2,8 +2,8 @@
 #ifndef BESOM_POSIX_GC_H
 #define BESOM_POSIX_GC_H
 
-#include "besom_gc.h"
 #include "../os/os.h"
+#include "besom_gc.h"
 
 #define CALLEE_SAVED_REGISTERS 6
 
