@@ -9,6 +9,15 @@ from pygc.bench.process import RunFailed
 from pygc.bench.results import Case, Run
 from pygc.cli import main
 
+# Below what the smallest workload allocates. Left alone, stock sizes gen0 by the machine's cache.
+GEN0_BYTES = 1 << 20
+
+
+@pytest.fixture(autouse=True)
+def two_processors(monkeypatch):
+    """On one processor, the runtime turns a server peer into a workstation."""
+    monkeypatch.setenv("DOTNET_PROCESSOR_COUNT", "2")
+
 
 @pytest.fixture
 def pygc(tmp_path):
@@ -34,10 +43,13 @@ def test_the_c_workloads_agree_on_every_allocator(pygc):
 
 @pytest.mark.dotnet
 @pytest.mark.parametrize("workload", suites.WORKLOADS)
-def test_a_workload_gives_stocks_checksum_on_besom(pygc, workload):
+def test_a_workload_gives_stocks_checksum_on_besom(pygc, workload, monkeypatch):
+    environment = dotnet.stock_environment({"GCgen0size": GEN0_BYTES})
+    monkeypatch.setattr(dotnet, "stock_environment", lambda *_: environment)
     ours, stock = small(pygc, "-s", "workloads", "-w", workload, "-p", "besom,workstation")
     assert (ours.collector, stock.collector) == ("besom", "stock workstation concurrent")
     assert stock.collections > 0 and stock.pause_s > 0
+    assert ours.collections > 0
     assert 0 < ours.stalls.p50_s <= ours.stalls.max_s < ours.wall_s
 
 

@@ -15,6 +15,8 @@ HERE = Path(__file__).parent
 MB = 1 << 20
 TIMEOUT_SECONDS = 300
 LEVEL_TOLERANCE = 1.1
+# What a process is told unless its test says otherwise. Workers, and so memory, follow this count.
+MACHINE = {"PROCESSOR_COUNT": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,8 @@ class Collector:
         return self.settings.get("BesomMode") != "marksweep"
 
 
-STOCK = Collector("stock", besom=False)
+# Left alone, stock sizes gen0 by the machine's cache: from 256 KB to hundreds of megabytes.
+STOCK = Collector("stock", {"GCgen0size": 16 * MB}, besom=False)
 BESOM = Collector("besom")
 VERIFIED = Collector("verified", {"BesomVerify": 1})
 MARK_SWEEP = Collector("marksweep", VERIFIED.settings | {"BesomMode": "marksweep"})
@@ -68,10 +71,10 @@ def launch(collector, **variables):
         marker = Path(directory, "marker")
         marker.touch()
         choose = dotnet.besom_environment if collector.besom else dotnet.stock_environment
-        environment = choose(collector.settings) | variables
+        environment = choose(MACHINE | collector.settings) | variables
         shown = shlex.join(f"{name}={value}" for name, value in environment.items()
                            if name in variables or name.lower().startswith(
-                               ("dotnet_gc", "dotnet_besom")))
+                               ("dotnet_gc", "dotnet_besom", "dotnet_processor")))
         started = Launch(environment | dotnet.setting_variables(
             {"BesomMarker": str(marker), "BesomLog": f"{directory}/%p.log"}), shown)
         yield started

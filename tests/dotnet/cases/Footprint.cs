@@ -12,7 +12,7 @@ static class Footprint
 {
     static void ExpectReleasedWhenIdle(long burstBytes, int arrayBytes)
     {
-        const int IdleSeconds = 10, Goal = 150_000_000;
+        const int Goal = 150_000_000;
         Node kept = Node.Chain(100_000);
         Threads.Apart(() =>
         {
@@ -24,7 +24,7 @@ static class Footprint
         });
         var clock = Stopwatch.StartNew();
         long allocated = GC.GetAllocatedBytesForCurrentThread();
-        while (Resident() >= Goal && clock.Elapsed.TotalSeconds < IdleSeconds)
+        while (Resident() >= Goal && clock.Elapsed < Check.Patience)
             Thread.Sleep(100);
         Check.Equal(allocated, GC.GetAllocatedBytesForCurrentThread());
         Check.AtMost(Goal, Resident());
@@ -40,7 +40,7 @@ static class Footprint
         ExpectReleasedWhenIdle(GB / 4, arrayBytes: 1000);
 
     [Scenario(Alone = true)]
-    static void ten_idle_seconds_after_a_dropped_burst_of_1500_mb_under_150_mb_is_resident() =>
+    static void a_dropped_burst_of_1500_mb_of_large_arrays_goes_back_while_the_program_idles() =>
         ExpectReleasedWhenIdle(3 * GB / 2, arrayBytes: MB);
 
     [Scenario(Alone = true)]
