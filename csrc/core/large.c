@@ -94,11 +94,19 @@ static Large *occupy(Heap *heap, SegmentKind kind, size_t page, size_t pages, Sp
             *dirty = (Span){dirty->start ? dirty->start : from, from + bytes};
         segment->live += (uint32_t)bytes;
         bits_fill(open_segments(heap, kind), index, index + 1, segment->live < heap->segment_bytes);
-        if (base >= start) /* pairs with the marker's card scan */
-            RELEASE(segment->cover, large_object((Large *)start));
     }
     UNPOISON(start, pages * PAGE);
     return (Large *)start;
+}
+
+/* Lets the object be found from an address. The marker may look at once, for a neighbour that
+ * shares a segment, so the prefix must be complete. */
+static void publish(Heap *heap, Large *large) {
+    char *start = (char *)large, *end = start + pages_for(large->bytes) * PAGE;
+    for (char *base = (char *)round_up((uintptr_t)start, heap->segment_bytes); base < end;
+         base += heap->segment_bytes) /* pairs with the marker's loads of the cover */
+        RELEASE(segment_of(heap, base)->cover, large_object(large));
+    bit_set(heap->starts, bit_of(large_object(large)));
 }
 
 static void vacate(Heap *heap, Large *large) {
@@ -167,7 +175,7 @@ Object *bs_large_new(Heap *heap, size_t bytes, uint32_t flags) {
     large->counts_as_small = bytes < heap->settings.large_bytes && !(flags & BESOM_ALLOC_LARGE);
     large->pinned_space = flags & BESOM_ALLOC_PINNED;
     enlist(heap, large, raw ? BESOM_GEN0 : OLDEST);
-    bit_set(heap->starts, bit_of(object));
+    publish(heap, large);
     unlock(heap, &heap->lock);
 
     if (dirty.start && !(flags & BESOM_ALLOC_UNZEROED)) {
@@ -224,7 +232,7 @@ static Large *copy_lower(Heap *heap, Large *large) {
     Span dirty;
     Large *copy = occupy(heap, kind, page, pages, &dirty);
     __builtin_memcpy(copy, large, LARGE_OFFSET - BESOM_HEADER_BYTES + large->bytes);
-    bit_set(heap->starts, bit_of(large_object(copy)));
+    publish(heap, copy);
     bit_clear(heap->starts, bit_of(large_object(large)));
     *header_of(large_object(large)) = (uintptr_t)large_object(copy) | HEADER_FORWARDED;
     if (kind == SEGMENT_LARGE)

@@ -33,7 +33,7 @@ INLINE void tally(Cursor *cursor, const Object *object, size_t size) {
 static Object *array_holding(const Heap *heap, const char *address) {
     const Segment *segment = segment_of(heap, address);
     size_t bit = previous_set(heap->starts, bit_of(address), bit_of(segment_start(heap, segment)));
-    return bit == NO_BIT ? ACQUIRE(segment->cover) : object_at(bit); /* pairs with occupy */
+    return bit == NO_BIT ? ACQUIRE(segment->cover) : object_at(bit); /* pairs with publish */
 }
 
 /* For an entry that no list has room for. Its object stays marked, and rescan() finds it. */
@@ -178,7 +178,7 @@ static void scan_part(Worker *worker, Object *object, char *from, char *to) {
 static NOINLINE void scan_slice(Worker *worker, Object *array, char *from) {
     const Heap *heap = worker->heap;
     if (!array) {
-        Object *cover = ACQUIRE(segment_of(heap, from)->cover); /* pairs with occupy */
+        Object *cover = ACQUIRE(segment_of(heap, from)->cover); /* pairs with publish */
         bool covered = cover && from < (char *)cover + large_of(cover)->bytes;
         array = covered ? cover : array_holding(heap, from);
     }
