@@ -38,6 +38,7 @@ static void drop_span(Heap *heap, besom_context *context) {
 
 void besom_context_retire(besom_heap *heap, besom_context *context) {
     context->spans /= 2;
+    ADD(heap->retired_contexts, 1);
     if (!context->next)
         return;
     lock(heap, &heap->lock);
@@ -49,7 +50,7 @@ void besom_context_retire(besom_heap *heap, besom_context *context) {
 static bool is_over_budget(const Heap *heap, bool old, size_t bytes) {
     size_t hold = LOAD(heap->budget.hold);
     if (hold)
-        return heap->young_claimed + heap->old_claimed + bytes > hold;
+        return bs_allocated_bytes(heap) + bytes > hold;
     if (heap->settings.manual)
         return false;
     if (!is_generational(heap))
@@ -60,6 +61,8 @@ static bool is_over_budget(const Heap *heap, bool old, size_t bytes) {
 
 static Outcome claim_span(Heap *heap, besom_context *context, size_t bytes, bool obeys_budget) {
     size_t most = smaller(REFILL_BYTES << context->spans, LOAD(heap->budget.nursery) / SPAN_SHARE);
+    if (LOAD(heap->budget.hold)) /* the room that it committed is for objects, not for spans */
+        most = REFILL_BYTES;
     Span span = {NULL, NULL};
     lock(heap, &heap->lock);
     drop_span(heap, context);

@@ -108,6 +108,10 @@ void bs_tidy(Heap *heap, bool at_once) {
         tidy(heap, false);
 }
 
+static bool may_stop_world(const Heap *heap) {
+    return !heap->host.may_stop_world || heap->host.may_stop_world(heap->host.self);
+}
+
 typedef struct {
     uint64_t checked_ns;
     uint64_t allocated;     /* at that check */
@@ -131,7 +135,8 @@ static bool is_idle_collection_due(Heap *heap, Idleness *idleness) {
     if (stats.granted_bytes > idleness->collected_at + stats.committed_bytes / 4)
         idleness->wait = 2;
     if (idleness->periods < larger(idleness->wait, 2) || stats.committed_bytes < IDLE_WORTH_BYTES ||
-        stats.holding || LOAD(heap->budget.avoid_full) || heap->settings.manual)
+        stats.holding || LOAD(heap->budget.avoid_full) || heap->settings.manual ||
+        !may_stop_world(heap))
         return false;
     idleness->periods = 0;
     idleness->wait = (uint32_t)clamp(2 * (size_t)idleness->wait, 2, LONGEST_IDLE_PERIODS);
@@ -151,6 +156,8 @@ static uint64_t work_once(Heap *heap, Idleness *idleness) {
     uint64_t respite = is_ripe(heap) ? respite_ns(heap) : 0;
     if (respite && cycle->respites++ < MOST_RESPITES)
         return respite;
+    if (is_ripe(heap) && !may_stop_world(heap))
+        return IDLE_PERIOD_NS;
     if (is_ripe(heap))
         bs_cycle_pause(heap, cycle->reason);
     else if (cycle->running)

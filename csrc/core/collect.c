@@ -162,10 +162,12 @@ uint64_t besom_collect(besom_heap *heap, int generation, uint32_t flags) {
 
 /* Commits room for the hold and starts it. */
 static bool try_hold(Heap *heap, size_t bytes) {
+    besom_stats stats = {.size = sizeof stats};
     lock(heap, &heap->lock);
     bool fits = bs_segments_prepare(heap, bytes);
-    if (fits)
-        STORE(heap->budget.hold, heap->young_claimed + heap->old_claimed + bytes);
+    besom_heap_stats(heap, &stats);
+    if (fits) /* what contexts hold may have been used already, and is yet to be counted */
+        STORE(heap->budget.hold, stats.granted_bytes + bytes);
     unlock(heap, &heap->lock);
     return fits;
 }

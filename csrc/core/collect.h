@@ -14,7 +14,8 @@ void bs_world_stop(Heap *heap);
 void bs_world_resume(Heap *heap);
 /* Opens the record of a slice, or of a collection once bs_record_count is called. */
 void bs_record_open(Heap *heap, int generation, besom_reason reason);
-void bs_record_count(Heap *heap, besom_kind kind);
+/* Returns the flags that apply, which may be more than were asked for. */
+uint32_t bs_record_count(Heap *heap, besom_kind kind, uint32_t flags);
 /* Adds the time since the last call to a phase. */
 void bs_phase_done(Heap *heap, besom_phase phase);
 /* Returns the work that the record stands for. */
@@ -22,6 +23,10 @@ Work bs_record_close(Heap *heap);
 void bs_announce(Heap *heap, besom_event event);
 /* Bytes that contexts were granted and `bytes` does not include yet. Needs no lock. */
 uint64_t bs_unsettled_bytes(const Heap *heap);
+/* Lags by what contexts have used since their last refill. Needs no lock. */
+uint64_t bs_allocated_bytes(const Heap *heap);
+/* If the heap is found damaged: tells the host, and never returns. */
+void bs_die_of(Heap *heap, const char *fault);
 
 /* ---- move.c: an evacuation from start to end ---- */
 
@@ -61,6 +66,8 @@ void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags);
 void bs_marking_begin(Heap *heap, bool picks_candidates);
 /* Makes the roots gray and enters the marker. */
 void bs_marking_roots(Heap *heap, bool marks_young);
+/* After BESOM_EVENT_BEGIN: marks from the handles, which the host may have changed in it. */
+void bs_marking_handles(Heap *heap);
 /* With nothing left gray: weak references, then planning, moving and sweeping. */
 void bs_marking_finish(Heap *heap, uint32_t flags);
 
@@ -177,6 +184,8 @@ void bs_copy_sized(void *to, size_t to_size, const void *from, size_t from_size)
 
 /* With the world stopped. NULL, or the first fault. */
 const char *bs_verify(Heap *heap);
+/* After strong tracing, in reach.c. NULL, or the first object that is reachable and not kept. */
+const char *bs_verify_kept(Heap *heap);
 /* Objects of `generation` and younger, dead or alive. */
 uint64_t bs_count_objects(Heap *heap, int generation);
 

@@ -110,12 +110,14 @@ void bs_cycle_attempt(Heap *heap, besom_reason reason) {
     bs_phase_done(heap, BESOM_PHASE_MARK);
     if (done) {
         besom_kind kind = cycle->running ? BESOM_KIND_BACKGROUND : BESOM_KIND_FULL;
-        if (cycle->running)
+        uint32_t flags = bs_record_count(heap, kind,
+                                         cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE
+                                                                            : COLLECT_BOUNDED);
+        bs_marking_handles(heap);
+        if (cycle->running) /* only now, so that a handle stored in the event lost its proof */
             set_watching(heap, false);
-        bs_record_count(heap, kind);
         heap->budget.cycle_growth = excess(bs_old_bytes(heap), heap->budget.cycle_start_bytes);
-        bs_marking_finish(heap, cycle->reason == BESOM_REASON_IDLE ? BESOM_COLLECT_RELEASE
-                                                                   : COLLECT_BOUNDED);
+        bs_marking_finish(heap, flags);
     } else {
         go_on_later(heap);
     }

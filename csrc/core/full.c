@@ -15,16 +15,38 @@ static void mark_root(Heap *heap, Root *root) {
     bs_marker.keep(heap, root->object);
 }
 
-void bs_marking_roots(Heap *heap, bool marks_young) {
-    heap->pause.tracer = &bs_marker;
-    heap->pause.marks_young = marks_young;
-    bs_roots_gather(heap);
-    bs_mark_enter(heap);
+static void mark_target(Heap *heap, besom_handle *handle, void *unused) {
+    (void)unused;
+    bs_marker.keep(heap, LOAD(handle->target));
+}
+
+static void mark_roots(Heap *heap) {
+    heap->pause.record->pinned_objects = 0;
     bs_roots_each(heap, mark_root);
     if (heap->pause.roots_lost)
         bs_roots_mark_unlisted(heap);
     bs_weak_keep_strong(heap);
     bs_phase_done(heap, BESOM_PHASE_ROOTS);
+}
+
+void bs_marking_roots(Heap *heap, bool marks_young) {
+    heap->pause.tracer = &bs_marker;
+    heap->pause.marks_young = marks_young;
+    bs_roots_gather(heap);
+    bs_mark_enter(heap);
+    if (heap->pause.record->kind != BESOM_KIND_SLICE)
+        bs_roots_gather_handles(heap);
+    else
+        bs_handles_each(heap, OLDEST, HANDLE_BIT(BESOM_HANDLE_PINNED), mark_target, NULL);
+    mark_roots(heap);
+}
+
+void bs_marking_handles(Heap *heap) {
+    heap->pause.allowance = (Allowance){0};
+    bs_roots_gather_handles(heap);
+    mark_roots(heap);
+    bs_marker.drain(heap);
+    bs_phase_done(heap, BESOM_PHASE_MARK);
 }
 
 void bs_marking_finish(Heap *heap, uint32_t flags) {
@@ -56,7 +78,7 @@ void bs_marking_finish(Heap *heap, uint32_t flags) {
 void bs_collect_full(Heap *heap, besom_reason reason, uint32_t flags) {
     bs_record_open(heap, OLDEST, reason);
     bs_cycle_abandon(heap);
-    bs_record_count(heap, BESOM_KIND_FULL);
+    flags = bs_record_count(heap, BESOM_KIND_FULL, flags);
     heap->budget.cycle_growth = 0;
     bs_marking_begin(heap, !(flags & BESOM_COLLECT_COMPACT));
     bs_marking_roots(heap, true);

@@ -44,7 +44,9 @@ static void serve(void *argument) {
             if (worker->index < gang->wanted) {
                 worker->shares = true;
                 __atomic_fetch_add(&gang->busy, 1, __ATOMIC_SEQ_CST);
+                uint64_t effort = bs_work_effort(worker) + worker->roots.used;
                 gang->job(worker);
+                ADD(gang->helped, bs_work_effort(worker) + worker->roots.used != effort);
             }
             /* Pairs with the wait in bs_gang_run. */
             if (__atomic_sub_fetch(&gang->present, 1, __ATOMIC_SEQ_CST) == 0)
@@ -57,12 +59,13 @@ static void serve(void *argument) {
 
 void bs_gang_start(Heap *heap) {
     Gang *gang = &heap->gang;
-    for (; !gang->started && gang->count < heap->settings.workers; gang->count++) {
-        Worker *worker = &gang->workers[gang->count];
-        if (prepare(heap, gang->count))
+    for (uint32_t index = 1; !gang->started && index < heap->settings.workers; index++) {
+        Worker *worker = &gang->workers[index];
+        if (index < gang->count || prepare(heap, index)) /* a forked child has it already */
             worker->thread = heap->host.start_thread(heap->host.self, serve, worker);
         if (!worker->thread)
             break;
+        gang->count = (uint32_t)larger(gang->count, index + 1);
     }
     gang->started = true;
 }
@@ -98,8 +101,7 @@ void bs_gang_run(Heap *heap, Job *job, uint32_t workers) {
         job(first);
         return;
     }
-    if (heap->pause.record)
-        heap->pause.record->workers = (int)workers;
+    gang->helped = 0;
     gang->job = job;
     gang->wanted = workers;
     gang->busy = 1;
@@ -116,6 +118,11 @@ void bs_gang_run(Heap *heap, Job *job, uint32_t workers) {
             bs_wait(heap, &gang->present, present, BESOM_FOREVER);
     }
     first->shares = false;
+    besom_collection *record = heap->pause.record;
+    if (record) {
+        record->workers = (int)workers;
+        record->busy_workers = (uint32_t)larger(record->busy_workers, 1 + gang->helped);
+    }
 }
 
 bool bs_gang_trace(Heap *heap, Job *job, uint32_t workers) {

@@ -48,7 +48,8 @@ void bs_copy_sized(void *to, size_t to_size, const void *from, size_t from_size)
 
 static bool is_whole(const besom_host *host) {
     bool threads = host->start_thread || host->join_thread;
-    return host->reserve && host->release && host->commit && host->decommit &&
+    return !(host->page_bytes & (host->page_bytes - 1)) && host->page_bytes <= BUNDLE_BYTES &&
+           host->reserve && host->release && host->commit && host->decommit &&
            !host->find_foreign == !host->walk_foreign && !host->wait == !host->wake &&
            (!threads || (host->start_thread && host->join_thread && host->wait));
 }
@@ -60,7 +61,7 @@ static besom_background possible_background(const besom_host *host, besom_mode m
     return possible ? wanted : BESOM_BACKGROUND_OFF;
 }
 
-static besom_status resolve_sizes(besom_settings *settings) {
+static besom_status resolve_sizes(besom_settings *settings, size_t page_bytes) {
     size_t limit = settings->limit_bytes = smaller(settings->limit_bytes, MOST_RANGE_BYTES);
     if (!settings->range_bytes)
         settings->range_bytes = limit ? RANGE_PER_LIMIT * limit : DEFAULT_RANGE_BYTES;
@@ -72,6 +73,7 @@ static besom_status resolve_sizes(besom_settings *settings) {
     size_t segment = settings->segment_bytes;
     if (segment & (segment - 1) || segment < LEAST_SEGMENT_BYTES || segment > BUNDLE_BYTES)
         return BESOM_BAD_SEGMENT_SIZE;
+    segment = settings->segment_bytes = larger(segment, page_bytes); /* it is given back alone */
     settings->range_bytes =
         round_up(smaller(settings->range_bytes, MOST_RANGE_BYTES), BUNDLE_BYTES);
     return room < LEAST_SEGMENTS * segment ? BESOM_BAD_HEAP_SIZE : BESOM_OK;
@@ -98,7 +100,7 @@ static besom_status resolve(const besom_host *host, besom_settings *settings) {
     DEFAULT_TO(settings->high_load_percent, DEFAULT_HIGH_LOAD_PERCENT);
     DEFAULT_TO(settings->collectible_flag, BESOM_TYPE_COLLECTIBLE);
     DEFAULT_TO(settings->critical_flag, BESOM_TYPE_CRITICAL_FINALIZER);
-    return resolve_sizes(settings);
+    return resolve_sizes(settings, host->page_bytes);
 }
 
 static void release_range(Heap *heap) {
@@ -134,6 +136,7 @@ static bool reserve_range(Heap *heap) {
 static besom_status set_up(Heap *heap) {
     heap->table_bytes = HEAP_BYTES;
     heap->segment_bytes = heap->settings.segment_bytes;
+    heap->page_bytes = larger(heap->host.page_bytes, BESOM_PAGE_BYTES);
     heap->barrier.segment_shift = floor_log2(heap->segment_bytes);
 
     size_t threshold = round_up(clamp(heap->settings.large_bytes, BESOM_PAGE_BYTES, GIB), WORD);
@@ -227,6 +230,9 @@ besom_status besom_heap_set(besom_heap *heap, besom_option option, uint64_t valu
         return BESOM_OK;
     case BESOM_OPTION_AVOID_FULL:
         STORE(heap->budget.avoid_full, value != 0);
+        return BESOM_OK;
+    case BESOM_OPTION_COMPACT_ONCE:
+        STORE(heap->compact_once, value != 0);
         return BESOM_OK;
     }
     return BESOM_BAD_ARGUMENT;

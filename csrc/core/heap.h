@@ -201,6 +201,7 @@ typedef struct {
     Job *job;
     uint32_t wanted;
     uint32_t epoch;   /* idle workers sleep on it */
+    uint32_t helped;  /* workers that found work in the job, beside the first */
     uint32_t present; /* workers in the job, and whether more may join */
     _Alignas(CACHE_LINE) uint32_t busy;
     uint32_t hungry, sleeping, offers;
@@ -277,7 +278,7 @@ typedef struct {
     size_t need_peak;     /* idle memory that a recent young collection copied into */
     size_t copy_reserve;  /* resident idle memory that the program leaves to the next one */
     size_t warm_floor;    /* idle memory to keep resident beyond the nursery's; 0 for none at all */
-    size_t hold;          /* allocation left without a collection; 0 when not holding */
+    size_t hold;          /* allocated bytes up to which nothing collects; 0 when not holding */
     Sampler samplers[OLDEST];
     uint64_t resumed_ns, load_read_ns;
     uint64_t young_cost, young_period; /* decaying sums */
@@ -324,7 +325,8 @@ typedef struct {
     besom_collection records[2]; /* a collection, a slice, or a young collection and a slice */
     int count;
     besom_collection *record; /* the open one */
-    uint64_t phase_start_ns;
+    uint64_t phase_start_ns, lock_wait_ns;
+    uint32_t threads;
     uint64_t roots_ns;    /* the last root scan's time */
     const Tracer *tracer; /* while liveness can be asked */
     Dependents *dependents;
@@ -351,7 +353,7 @@ struct besom_heap {
     uint64_t *marks;
     Segment *segments;
     Cards cards[CARD_TABLES];
-    size_t segment_bytes;
+    size_t segment_bytes, page_bytes;
     size_t small_limit, raw_limit; /* objects from these sizes up get pages of their own */
     besom_host host;
     besom_settings settings;
@@ -386,6 +388,8 @@ struct besom_heap {
     uint64_t direct_bytes;  /* allocated outside contexts */
     uint64_t settled_bytes; /* of the granted bytes, those that `bytes` includes */
     uint64_t stress_count;
+    uint32_t retired_contexts;
+    bool compact_once;
 
     _Alignas(CACHE_LINE) Lock collector;
     uint32_t waiters; /* for the collector lock */

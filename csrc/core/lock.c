@@ -18,7 +18,7 @@ void bs_wake(Heap *heap, uint32_t *word) {
 }
 
 void bs_keep_apart(Heap *heap, void *thread) {
-    if (heap->host.keep_apart)
+    if (thread && heap->host.keep_apart)
         heap->host.keep_apart(heap->host.self, thread);
 }
 

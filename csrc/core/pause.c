@@ -4,13 +4,19 @@
 bool bs_enter(Heap *heap) {
     bool token = heap->host.block_begin && heap->host.block_begin(heap->host.self);
     ADD(heap->waiters, 1); /* the background thread polls this, and steps aside */
-    lock(heap, &heap->collector);
+    uint32_t expected = LOCK_FREE;
+    if (!REPLACE(heap->collector.state, &expected, LOCK_HELD)) { /* pairs with unlock */
+        uint64_t start = now_ns(heap);
+        lock(heap, &heap->collector);
+        heap->pause.lock_wait_ns = now_ns(heap) - start;
+    }
     if (SUBTRACT(heap->waiters, 1) == 1 && heap->cycle.thread && LOAD(heap->cycle.stepped_aside))
         bs_wake(heap, &heap->waiters);
     return token;
 }
 
 void bs_leave(Heap *heap, bool token) {
+    heap->pause.lock_wait_ns = 0;
     unlock(heap, &heap->collector);
     if (heap->host.block_end)
         heap->host.block_end(heap->host.self, token);
@@ -23,13 +29,22 @@ uint64_t bs_unsettled_bytes(const Heap *heap) {
     return excess(granted, LOAD(heap->settled_bytes));
 }
 
+uint64_t bs_allocated_bytes(const Heap *heap) {
+    uint64_t bytes = LOAD(heap->direct_bytes);
+    for (size_t stripe = 0; stripe < COUNTER_STRIPES; stripe++)
+        bytes += LOAD(heap->counters[stripe].used);
+    return bytes;
+}
+
 void bs_world_stop(Heap *heap) {
     bs_gang_start(heap);
     bs_background_start(heap);
     heap->pause.count = 0;
     heap->pause.phase_start_ns = now_ns(heap);
+    STORE(heap->retired_contexts, 0);
     if (heap->host.stop_world)
         heap->host.stop_world(heap->host.self);
+    heap->pause.threads = LOAD(heap->retired_contexts);
     bs_handles_notice_secondaries(heap);
     bs_note_use(heap);
     uint64_t allocated = bs_unsettled_bytes(heap);
@@ -39,16 +54,20 @@ void bs_world_stop(Heap *heap) {
 
 void bs_world_resume(Heap *heap) {
     Pause *pause = &heap->pause;
-    uint64_t pause_ns = 0;
-    for (int index = 0; index < pause->count; index++)
-        pause_ns += pause->records[index].pause_ns;
-    STORE(heap->totals.max_pause_ns, larger(heap->totals.max_pause_ns, pause_ns));
     if (pause->count) {
         bs_budget_renew(heap);
         ADD(heap->pauses, 1);
     }
     if (heap->host.resume_world)
         heap->host.resume_world(heap->host.self);
+    if (pause->count) {
+        besom_collection *last = &pause->records[pause->count - 1];
+        last->resume_ns = now_ns(heap) - pause->phase_start_ns;
+        last->pause_ns += last->resume_ns;
+        ADD(heap->totals.pause_ns, last->resume_ns);
+        uint64_t pause_ns = last->start_ns + last->pause_ns - pause->records[0].start_ns;
+        STORE(heap->totals.max_pause_ns, larger(heap->totals.max_pause_ns, pause_ns));
+    }
     for (int index = 0; index < pause->count && heap->host.event; index++)
         heap->host.event(heap->host.self, BESOM_EVENT_RESUMED, &pause->records[index]);
     if (!pause->count)
@@ -69,13 +88,17 @@ void bs_phase_done(Heap *heap, besom_phase phase) {
     heap->pause.phase_start_ns = now;
 }
 
-static void verify_or_die(Heap *heap) {
-    const char *fault = heap->settings.verify ? bs_verify(heap) : NULL;
+void bs_die_of(Heap *heap, const char *fault) {
     if (!fault)
         return;
     if (heap->host.fatal)
         heap->host.fatal(heap->host.self, fault);
     __builtin_trap();
+}
+
+static void verify_or_die(Heap *heap) {
+    if (heap->settings.verify)
+        bs_die_of(heap, bs_verify(heap));
 }
 
 /* Fills in the sizes by space, and returns their sum. */
@@ -102,7 +125,12 @@ void bs_record_open(Heap *heap, int generation, besom_reason reason) {
                                  .reason = reason,
                                  .generation = generation,
                                  .workers = 1,
-                                 .start_ns = pause->phase_start_ns};
+                                 .busy_workers = 1,
+                                 .start_ns = pause->phase_start_ns,
+                                 .lock_wait_ns = pause->lock_wait_ns,
+                                 .threads = pause->threads,
+                                 .flags = generation == OLDEST ? BESOM_COLLECT_BACKGROUND : 0};
+    pause->lock_wait_ns = 0;
     pause->generation = generation;
     pause->foreign_freed_bytes = 0;
     pause->allowance = (Allowance){0};
@@ -115,8 +143,13 @@ void bs_record_open(Heap *heap, int generation, besom_reason reason) {
     }
 }
 
-void bs_record_count(Heap *heap, besom_kind kind) {
+uint32_t bs_record_count(Heap *heap, besom_kind kind, uint32_t flags) {
     besom_collection *record = heap->pause.record;
+    if (kind == BESOM_KIND_FULL && SWAP(heap->compact_once, false))
+        flags = (flags & ~COLLECT_BOUNDED) | BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE;
+    record->flags =
+        flags & (BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE | BESOM_COLLECT_RELEASE);
+    record->flags |= kind == BESOM_KIND_BACKGROUND ? BESOM_COLLECT_BACKGROUND : 0;
     record->kind = kind;
     record->index++;
     for (int generation = 0; generation <= record->generation; generation++)
@@ -128,6 +161,7 @@ void bs_record_count(Heap *heap, besom_kind kind) {
         bs_phase_done(heap, BESOM_PHASE_VERIFY);
     }
     bs_announce(heap, BESOM_EVENT_BEGIN);
+    return flags;
 }
 
 static void count_segments(const Heap *heap, besom_collection *record) {
@@ -178,4 +212,28 @@ Work bs_record_close(Heap *heap) {
         bs_announce(heap, BESOM_EVENT_END);
     pause->record = NULL;
     return work;
+}
+
+bool besom_fork_begin(besom_heap *heap) {
+    bool token = bs_enter(heap);
+    if (heap->host.stop_world)
+        heap->host.stop_world(heap->host.self);
+    lock(heap, &heap->handles.lock); /* blocked threads take these two */
+    lock(heap, &heap->frozen_lock);
+    return token;
+}
+
+void besom_fork_end(besom_heap *heap, bool token, bool in_child) {
+    if (in_child) {
+        for (uint32_t index = 0; index < heap->gang.count; index++)
+            heap->gang.workers[index].thread = NULL;
+        heap->gang.started = heap->cycle.stepped_aside = false;
+        heap->cycle.thread = NULL;
+        heap->warming = heap->waiters = 0;
+    }
+    unlock(heap, &heap->frozen_lock);
+    unlock(heap, &heap->handles.lock);
+    if (heap->host.resume_world)
+        heap->host.resume_world(heap->host.self);
+    bs_leave(heap, token);
 }

@@ -8,7 +8,7 @@
 struct besom_visitor {
     Worker *worker;
     bool marks_at_once;
-    SlotVisit *inspect;
+    RootVisit *inspect;
     void *argument;
 };
 
@@ -46,8 +46,7 @@ static Object *resolve(Heap *heap, Object *address, bool interior) {
 
 void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags) {
     if (visitor->inspect) {
-        if (!(flags & BESOM_ROOT_INTERIOR))
-            visitor->inspect(slot, visitor->argument);
+        visitor->inspect(slot, flags, visitor->argument);
         return;
     }
     Object *value = *slot;
@@ -111,16 +110,20 @@ void bs_roots_gather(Heap *heap) {
     bool shared = heap->settings.always_parallel || heap->pause.roots_ns > SHARED_SCAN_NS;
     heap->pause.roots_ns = 0;
     bs_gang_run(heap, scan_parts, shared ? heap->gang.count : 1);
+}
+
+void bs_roots_gather_handles(Heap *heap) {
     scan_pinning_handles(heap, &(besom_visitor){.worker = first_worker(heap)});
 }
 
 void bs_roots_mark_unlisted(Heap *heap) {
     besom_visitor visitor = {.worker = first_worker(heap), .marks_at_once = true};
     scan_part(heap, &visitor, 0, 1);
-    scan_pinning_handles(heap, &visitor);
+    if (heap->pause.record->kind != BESOM_KIND_SLICE)
+        scan_pinning_handles(heap, &visitor);
 }
 
-void bs_roots_inspect(Heap *heap, SlotVisit *visit, void *argument) {
+void bs_roots_inspect(Heap *heap, RootVisit *visit, void *argument) {
     besom_visitor visitor = {.worker = first_worker(heap), .inspect = visit, .argument = argument};
     if (heap->host.scan_roots)
         heap->host.scan_roots(heap->host.self, &visitor, OLDEST, 0, 1);

@@ -2,9 +2,8 @@
  * The lowest idle segment is reused first, so the nursery keeps to the same warm memory. */
 #include "memory.h"
 
-#define BITMAP_RATIO (WORD * 8)                        /* heap bytes per bitmap byte */
-#define BITMAP_GROUP (BESOM_PAGE_BYTES * BITMAP_RATIO) /* the heap that one bitmap page covers */
-#define RESERVE_SHARE 128 /* of the limit, kept so that compaction can start in a full heap */
+#define BITMAP_RATIO (WORD * 8) /* heap bytes per bitmap byte */
+#define RESERVE_SHARE 128       /* of the limit, kept so that compaction can start in a full heap */
 
 static size_t segment_cost(const Heap *heap) {
     return heap->segment_bytes + COUNT(heap->bitmaps) * heap->segment_bytes / BITMAP_RATIO;
@@ -29,10 +28,10 @@ size_t bs_segments_room(const Heap *heap, bool collecting) {
 
 /* The part of each bitmap that an uncommitted segment shares with no committed one. */
 static size_t own_bitmap_bytes(const Heap *heap, size_t index, size_t *offset) {
-    size_t group = larger(BITMAP_GROUP / heap->segment_bytes, 1);
+    size_t group = larger(heap->page_bytes * BITMAP_RATIO / heap->segment_bytes, 1);
     size_t first = round_down(index, group);
     *offset = first * heap->segment_bytes / BITMAP_RATIO;
-    for (size_t other = first; other < first + group; other++)
+    for (size_t other = first; other < smaller(first + group, heap->frontier); other++)
         if (bit_test(heap->in_use, other) || bit_test(heap->idle, other))
             return 0;
     return group * heap->segment_bytes / BITMAP_RATIO;

@@ -127,15 +127,15 @@ static void add_gap(Span gap, void *lists) {
 
 static void discard_gap(Span gap, void *argument) {
     Heap *heap = argument;
-    uintptr_t from = round_up((uintptr_t)gap.start, BESOM_PAGE_BYTES);
-    uintptr_t to = round_down((uintptr_t)gap.end - BESOM_HEADER_BYTES, BESOM_PAGE_BYTES);
+    uintptr_t from = round_up((uintptr_t)gap.start, heap->page_bytes);
+    uintptr_t to = round_down((uintptr_t)gap.end - BESOM_HEADER_BYTES, heap->page_bytes);
     if (from < to)
         heap->host.discard(heap->host.self, (void *)from, to - from);
 }
 
 void bs_sweep_discard(Heap *heap, Segment *segment) {
     if (heap->host.discard)
-        each_gap(heap, segment, BESOM_PAGE_BYTES, discard_gap, heap);
+        each_gap(heap, segment, heap->page_bytes, discard_gap, heap);
     segment->hollow = false;
 }
 

@@ -62,15 +62,15 @@ void bs_vector_free(Heap *heap, Vector *vector) {
     *vector = (Vector){0};
 }
 
-static size_t table_bytes_for(const Table *table, size_t heap_bytes) {
+static size_t table_bytes_for(const Heap *heap, const Table *table, size_t heap_bytes) {
     size_t unit = (size_t)1 << table->shift;
-    return round_up(round_up(heap_bytes, unit) / unit, BESOM_PAGE_BYTES);
+    return round_up(round_up(heap_bytes, unit) / unit, heap->page_bytes);
 }
 
 static char *reserve_table(Heap *heap, Table *table, unsigned shift) {
     table->shift = shift;
-    table->reserved = table_bytes_for(table, heap->barrier.bytes);
-    table->start = heap->host.reserve(heap->host.self, table->reserved, BESOM_PAGE_BYTES);
+    table->reserved = table_bytes_for(heap, table, heap->barrier.bytes);
+    table->start = heap->host.reserve(heap->host.self, table->reserved, heap->page_bytes);
     return table->start;
 }
 
@@ -122,7 +122,7 @@ bool bs_tables_cover(Heap *heap, size_t segments) {
     size_t covered =
         smaller(round_up(segments * heap->segment_bytes, COVER_STEP), heap->barrier.bytes);
     for (Table *table = heap->tables; table < heap->tables + heap->table_count; table++) {
-        size_t more = excess(table_bytes_for(table, covered), table->committed);
+        size_t more = excess(table_bytes_for(heap, table, covered), table->committed);
         if (more && !heap->host.commit(heap->host.self, table->start + table->committed, more))
             return false;
         table->committed += more;

@@ -101,6 +101,12 @@ size_t besom_collection_json(const besom_collection *collection, char *line, siz
     NUMBER(cards_visited);
     NUMBER(handles_visited);
     NUMBER(finalizers_visited);
+    if (collection->size >= offsetof(besom_collection, flags)) { /* 0.1.0's record ends before */
+        NUMBER(lock_wait_ns);
+        NUMBER(resume_ns);
+        NUMBER(threads);
+        NUMBER(busy_workers);
+    }
     bs_text_add(&text, "}\n");
     return text.cut ? 0 : (size_t)(text.at - line);
 }

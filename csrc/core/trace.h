@@ -120,14 +120,18 @@ typedef struct {
     size_t offset; /* of the slot's value in the object */
 } Root;
 
-/* Lists the roots into the condemned generations, pinning handles included, and moves nothing.
- * Sets pause.roots_lost if the list could not grow. */
+typedef void RootVisit(Object **slot, uint32_t flags, void *argument);
+
+/* Lists the roots into the condemned generations, and moves nothing. Sets pause.roots_lost if the
+ * list could not grow. */
 void bs_roots_gather(Heap *heap);
+/* Adds the handles that pin. The host must have had BESOM_EVENT_BEGIN. */
+void bs_roots_gather_handles(Heap *heap);
 /* The way out when roots are lost: marks them unlisted, so nothing may move afterwards. */
 void bs_roots_mark_unlisted(Heap *heap);
 void bs_roots_each(Heap *heap, void (*visit)(Heap *heap, Root *root));
 /* Shows the host's exact roots to visit(), and lists none. */
-void bs_roots_inspect(Heap *heap, SlotVisit *visit, void *argument);
+void bs_roots_inspect(Heap *heap, RootVisit *visit, void *argument);
 void bs_roots_scan_weak(Heap *heap);
 
 /* ---- mark.c: marks in place, in a pause or beside the program ---- */

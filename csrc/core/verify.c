@@ -148,9 +148,9 @@ static bool check_ready(Object **slot, void *argument) {
 }
 
 /* Outside the heap, a root may name an object on a stack. */
-static void check_root(Object **slot, void *argument) {
+static void check_root(Object **slot, uint32_t flags, void *argument) {
     Check *check = argument;
-    if (in_heap(check->heap, *slot) && !is_object(check, *slot))
+    if (!(flags & BESOM_ROOT_INTERIOR) && in_heap(check->heap, *slot) && !is_object(check, *slot))
         fail(check, "a dangling root", slot);
 }
 

@@ -20,17 +20,26 @@ static void clear_if_dead(Heap *heap, besom_handle *handle, void *unused) {
         STORE(handle->target, NULL);
 }
 
+static void trace_dependents(Heap *heap) {
+    bs_dependents_trace(heap);
+    if (!heap->settings.verify)
+        return;
+    bs_phase_done(heap, BESOM_PHASE_WEAK);
+    bs_die_of(heap, bs_verify_kept(heap));
+    bs_phase_done(heap, BESOM_PHASE_VERIFY);
+}
+
 void bs_weak_resolve(Heap *heap) {
     const Tracer *tracer = heap->pause.tracer;
     int generation = heap->pause.generation;
-    bs_dependents_trace(heap);
+    trace_dependents(heap);
     bs_announce(heap, BESOM_EVENT_TRACED);
     lock(heap, &heap->handles.lock);
     bs_handles_each(heap, generation, HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT), clear_if_dead, NULL);
     unlock(heap, &heap->handles.lock);
     if (bs_finalizers_sift(heap)) {
         tracer->drain(heap);
-        bs_dependents_trace(heap);
+        trace_dependents(heap);
     }
     bs_handles_settle(heap, generation, tracer->survivor);
     if (tracer != &bs_marker) /* which moves and promotes nothing */

@@ -60,13 +60,14 @@ void bs_collect_young(Heap *heap, YoungPlan plan, besom_reason reason) {
     Pause *pause = &heap->pause;
     bs_record_open(heap, plan.generation, reason);
     besom_collection *record = pause->record;
-    bs_record_count(heap, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE);
+    bs_record_count(heap, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE, 0);
     plan.claimed = heap->young_claimed;
     pause->tenure = plan.tenure;
     pause->pins_stay = reason != BESOM_REASON_INDUCED;
     hand_cards_to_marker(heap, plan.generation);
     if (plan.traced) {
         bs_roots_gather(heap);
+        bs_roots_gather_handles(heap);
         bs_phase_done(heap, BESOM_PHASE_ROOTS);
         plan.traced = !pause->roots_lost; /* promoting all is safe whatever the roots are */
     }

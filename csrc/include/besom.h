@@ -116,7 +116,7 @@ typedef struct besom_collection {
     besom_kind kind;
     besom_reason reason;
     int generation; /* the oldest one condemned */
-    int workers;
+    int workers;    /* that were woken, the first included */
     bool moved;
     uint64_t start_ns;
     /* From here on, filled at BESOM_EVENT_END. */
@@ -136,6 +136,11 @@ typedef struct besom_collection {
     uint64_t full_segments, partial_segments, free_segments; /* free: empty but committed */
     /* Work done, for tests and tuning. */
     uint64_t objects_visited, cards_visited, handles_visited, finalizers_visited;
+    uint64_t lock_wait_ns; /* that the thread waited for the collector before start_ns */
+    uint64_t resume_ns;    /* restarting the threads: joins pause_ns at BESOM_EVENT_RESUMED */
+    uint32_t threads;      /* that were stopped, counted by their contexts */
+    uint32_t busy_workers; /* the most that found work at once */
+    uint32_t flags;        /* the BESOM_COLLECT_* that apply; filled from BESOM_EVENT_BEGIN on */
 } besom_collection;
 
 /* Writes the record as one line of versioned JSON, with a newline and a closing NUL. Returns the
@@ -151,7 +156,9 @@ typedef struct besom_visitor besom_visitor;
 typedef enum besom_event {
     /* A collection (never a slice) gets BEGIN, TRACED and END, with the world stopped.
      * One stop of the world holds one collection at most. */
-    BESOM_EVENT_BEGIN = 0,  /* a full collection that was tried as a slice has marked already */
+    /* A full collection that was tried as a slice has marked from scan_roots already. Handles may
+     * still be stored, and is_referenced is asked only afterwards. */
+    BESOM_EVENT_BEGIN = 0,
     BESOM_EVENT_TRACED = 1, /* strong tracing is done: besom_is_live answers */
     BESOM_EVENT_END = 2,    /* the heap can be walked */
     /* Every record, slices too, once the world runs again: log it and wake the finalizer. */
@@ -240,6 +247,12 @@ typedef struct besom_host {
     /* A thread of start_thread's is about to be woken to work beside the caller, and should not
      * share its processor. Calls do not overlap. Whoever replaces start_thread replaces this. */
     void (*keep_apart)(void *self, void *thread);
+    /* Asked by the background thread before a pause that it would start. On false it leaves the
+     * pause to the next thread that allocates. */
+    bool (*may_stop_world)(void *self);
+    /* The system's page size, if above BESOM_PAGE_BYTES: a power of two, at most 2 MiB. Whatever
+     * is decommitted or discarded is then whole pages of this size. */
+    size_t page_bytes;
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/
@@ -275,7 +288,7 @@ typedef struct besom_settings {
     uint32_t high_load_percent; /* memory load from which collection is keener: 90 */
     uint32_t collectible_flag;  /* type flags, where a runtime's differ from BESOM_TYPE_* */
     uint32_t critical_flag;
-    bool verify;          /* run the verifier before and after each collection */
+    bool verify;          /* check the heap around each collection, and what its trace kept */
     bool count_objects;   /* fill freed_objects, at the cost of a heap walk */
     bool retain_memory;   /* keep empty segments committed, unless the limit needs them */
     bool always_parallel; /* wake the workers even for small collections (for tests) */
@@ -297,9 +310,18 @@ typedef enum besom_option {
     BESOM_OPTION_LIMIT_BYTES = 0, /* [may collect] 0: none. BESOM_BAD_HEAP_SIZE if below use */
     BESOM_OPTION_BACKGROUND = 1,  /* a besom_background; a running cycle finishes */
     BESOM_OPTION_PAUSE_GOAL_NS = 2,
-    BESOM_OPTION_AVOID_FULL = 3 /* 1: no gen2 collection unless asked for or short of memory */
+    BESOM_OPTION_AVOID_FULL = 3, /* 1: no gen2 collection unless asked for or short of memory */
+    /* 1: the next BESOM_KIND_FULL collection compacts gen2 and the large space, whoever starts it
+     */
+    BESOM_OPTION_COMPACT_ONCE = 4
 } besom_option;
 besom_status besom_heap_set(besom_heap *heap, besom_option option, uint64_t value);
+
+/* [may collect] Before fork(): stops the world and takes all of the heap's locks. */
+bool besom_fork_begin(besom_heap *heap);
+/* After it, in both processes, with that result: undoes it. The child forgets the collector's
+ * threads without joining them, and starts new ones at its next pause. */
+void besom_fork_end(besom_heap *heap, bool token, bool in_child);
 
 /* ---- Allocation ------------------------------------------------------------------------------*/
 
@@ -385,9 +407,10 @@ uint64_t besom_collect(besom_heap *heap, int generation, uint32_t flags);
  * the closing pause is left. Returns whether a cycle is still running. */
 bool besom_background_step(besom_heap *heap, uint64_t objects);
 
-/* [may collect] Commits room for `bytes` of allocation and holds collections off until that is
- * used, or a collection is asked for. Finishes a running cycle first. With `may_collect_all` it
- * tries a full collection before it reports out of memory. 0 bytes ends the hold. */
+/* [may collect] Commits room for `bytes` of objects and holds collections off until all threads
+ * together have allocated that much, or a collection is asked for. Finishes a running cycle first.
+ * With `may_collect_all` it tries a full collection before it reports out of memory. 0 bytes ends
+ * the hold. */
 besom_status besom_hold(besom_heap *heap, uint64_t bytes, bool may_collect_all);
 
 /* ---- Handles ---------------------------------------------------------------------------------*/

@@ -89,7 +89,7 @@ MUTANTS = [
     Mutant("a short weak handle tracks resurrection", "core/weak.c",
            "HANDLE_BIT(BESOM_HANDLE_WEAK_SHORT), clear_if_dead", "0, clear_if_dead"),
     Mutant("a resurrected primary loses its secondary", "core/weak.c",
-           "        bs_dependents_trace(heap);\n", ""),
+           "        trace_dependents(heap);\n", ""),
     Mutant("dependent chains take a round for each link", "core/dependents.c",
            "rounds == ROUNDS_BEFORE_INDEX", "false", COSTS),
     Mutant("critical finalizers are not last", "core/finalize.c",
