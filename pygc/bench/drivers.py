@@ -33,6 +33,14 @@ class Launch:
     variables: Mapping[str, str] = field(default_factory=dict)
 
 
+def _artifact(peer: Peer, name: str) -> Path:
+    if peer.build is None:
+        return paths.artifact(name)
+    if not (peer.build / name).is_file():
+        raise PygcError(f"{peer.build / name} is missing")
+    return peer.build / name
+
+
 @contextlib.contextmanager
 def _watched(run: Run, process: Process) -> Iterator[Process]:
     """A run that fails still gets its peak, which tells whether the next one must wait."""
@@ -59,7 +67,7 @@ class Driver:
         """Builds what the run needs. Raises PygcError if this machine cannot run it."""
         variables = dotnet.setting_variables(peer.settings)
         if peers.is_besom(peer.name):
-            variables |= dotnet.loading_variables(paths.artifact(dotnet.LIBRARY))
+            variables |= dotnet.loading_variables(_artifact(peer, dotnet.LIBRARY))
             variables |= self.besom_variables
         return Launch(self.command(case), variables)
 
@@ -198,7 +206,7 @@ class Native(Driver):
     def launch(self, case: Case, peer: Peer) -> Launch:
         if peer is peers.BOEHM_SAME_HEAP:
             self.launch(case, peers.MARK_SWEEP)  # the heap's size comes from it
-        program = paths.artifact(f"bench/{peer.program}")
+        program = _artifact(peer, f"bench/{peer.program}")
         return Launch([str(program), case.workload, str(case.scale)])
 
     def measure(self, run: Run, launch: Launch) -> None:

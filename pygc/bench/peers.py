@@ -1,9 +1,11 @@
 """The collectors that race, and the settings that make each one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 GEN0_BYTES = 64 << 20
+TWIN_SUFFIX = "-beside"
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,7 @@ class Peer:
     collector: str  # what a run must report of itself
     settings: Mapping[str, int] = field(default_factory=dict)  # .NET's, without DOTNET_
     program: str = ""  # the C workloads' executable
+    build: Path | None = None  # the directory of another build of Besom
 
 
 def _stock(name: str, description: str, server: int = 0, concurrent: int = 1, datas: int = 0,
@@ -67,3 +70,17 @@ PEERS = {peer.name: peer for peer in (BESOM, ONE_WORKER, TWO_WORKERS, *STOCK, *N
 
 def is_besom(name: str) -> bool:
     return name.startswith(BESOM.name)
+
+
+def twin(peer: Peer, build: Path) -> Peer:
+    """The same peer of Besom's, from another build."""
+    return replace(peer, name=twin_name(peer.name), build=build,
+                   description=f"{peer.description}, from the build in {build}")
+
+
+def twin_name(name: str) -> str:
+    return name + TWIN_SUFFIX
+
+
+def is_this_build(name: str) -> bool:
+    return is_besom(name) and not name.endswith(TWIN_SUFFIX)

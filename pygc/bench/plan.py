@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from pygc.bench import drivers, peers, suites
 from pygc.bench.peers import Peer
@@ -22,6 +23,7 @@ class Choice:
     scale: float = 1.0
     limit_factors: Sequence[float] = ()
     besom_variables: Mapping[str, str] = field(default_factory=dict)
+    beside: Path | None = None  # another build, which gives each peer of Besom's a twin
 
 
 def _suites(choice: Choice) -> list[Suite]:
@@ -37,10 +39,14 @@ def _suites(choice: Choice) -> list[Suite]:
 
 
 def _peers(suite: Suite, choice: Choice) -> Sequence[Peer]:
-    if not choice.peers:
-        return suite.peers
-    chosen = [peers.PEERS[name] for name in dict.fromkeys(choice.peers)]
-    return [peer for peer in chosen if bool(peer.program) == suite.native]
+    named = [peers.PEERS[name] for name in dict.fromkeys(choice.peers)] or suite.peers
+    chosen = []
+    for peer in named:
+        if bool(peer.program) == suite.native:
+            chosen.append(peer)
+            if choice.beside and peers.is_besom(peer.name):
+                chosen.append(peers.twin(peer, choice.beside))
+    return chosen
 
 
 def plan(choice: Choice) -> tuple[list[Heat], list[str]]:
@@ -67,6 +73,8 @@ def plan(choice: Choice) -> tuple[list[Heat], list[str]]:
     notes = [f"Left out {', '.join(names)}: {cause}" for cause, names in left_out.items()]
     if not heats:
         raise PygcError("\n".join(notes) or "none of the chosen peers runs the chosen workloads")
+    if choice.beside and not any(peer.build for heat in heats for peer, _ in heat.entrants):
+        raise PygcError("\n".join([f"none of the chosen peers comes from {choice.beside}", *notes]))
     return heats, notes
 
 

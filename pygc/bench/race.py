@@ -128,6 +128,6 @@ def race(heats: Sequence[Heat], found: Results, output: Path) -> None:
 
 
 def failed(found: Results) -> bool:
-    """A stock setting that does not fit under a heap limit is a finding, not a fault."""
-    return any(run.error and (peers.is_besom(run.peer) or not run.case.limit_factor)
+    """A rival that does not fit under a heap limit is a finding, not a fault."""
+    return any(run.error and (peers.is_this_build(run.peer) or not run.case.limit_factor)
                for run in found.runs)

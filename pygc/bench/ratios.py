@@ -33,11 +33,15 @@ class Ratio:
         factor = math.exp(min(spread, -math.log(SMALLEST_FIGURE)))
         return self.value / factor, self.value * factor
 
-    def __str__(self) -> str:
+    def __format__(self, style: str) -> str:
+        style = style or ".2f"
         interval = self.interval()
         if interval is None:
-            return f"{self.value:.2f}"
-        return f"{self.value:.2f} ({interval[0]:.2f} to {interval[1]:.2f})"
+            return f"{self.value:{style}}"
+        return f"{self.value:{style}} ({interval[0]:{style}} to {interval[1]:{style}})"
+
+    def __str__(self) -> str:
+        return format(self)
 
 
 def _logs(figures: Sequence[float]) -> list[float]:

@@ -27,7 +27,8 @@ def comparable(baseline: Results) -> set[tuple[Case, str]]:
     summary = Summary(baseline)
     return {
         (run.case, run.peer) for run in baseline.runs
-        if peers.is_besom(run.peer) and len(summary.figures(run.case, run.peer, WALL)) >= LEAST_RUNS
+        if peers.is_this_build(run.peer)
+        and len(summary.figures(run.case, run.peer, WALL)) >= LEAST_RUNS
     }
 
 

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from pygc.bench import peers
+from pygc.bench import beside, peers
 from pygc.bench.results import Case, Results, Run
 from pygc.bench.suites import SUITES
 from pygc.bench.summary import (
@@ -95,9 +95,27 @@ def _ratios(summary: Summary, suite: str) -> Table:
     return Table(f"{_title(suite)}: Besom's ratios", heading, rows if columns else [])
 
 
+def _beside(summary: Summary) -> Table:
+    def cells(chosen: Sequence[beside.Pair]) -> Iterator[str]:
+        means = (beside.mean_ratio(summary, chosen, each) for each in beside.MEASURES)
+        return (f"{mean:.3f}" if mean else "" for mean in means)
+
+    pairs, rows = beside.pairs(summary), []
+    for suite in summary.suites():
+        own = [(case, peer) for case, peer in pairs if case.suite == suite]
+        rows += [[suite, case.label, peer, *cells([(case, peer)])] for case, peer in own]
+        if 1 < len(own) < len(pairs):
+            rows.append([suite, "geometric mean", "", *cells(own)])
+    if len(pairs) > 1:
+        rows.append(["all", "geometric mean", "", *cells(pairs)])
+    heading = ["suite", "workload", "peer", *(each.name for each in beside.MEASURES)]
+    return Table("This build over the one beside it", heading, rows)
+
+
 def tables(summary: Summary) -> list[Table]:
     """Details first and targets last, where a terminal leaves them in view."""
     found = [make(summary, suite) for suite in summary.suites() for make in (_figures, _ratios)]
+    found.append(_beside(summary))
     failures = Counter((run.case.label, run.peer, run.error)
                        for run in summary.results.runs if run.error)
     found.append(Table("Failed runs", ["workload", "peer", "cause", "runs"],

@@ -1,6 +1,6 @@
 """The results in a sentence or two, for the terminal and the report alike."""
 
-from pygc.bench import peers
+from pygc.bench import beside, peers
 from pygc.bench.ratios import Ratio
 from pygc.bench.results import Case
 from pygc.bench.summary import BEST_STOCK, MEMORY, WALL, WORST_STALL, Summary
@@ -60,6 +60,7 @@ def verdict(summary: Summary) -> list[str]:
     if time and memory:
         sentences.append(f"On the C# workloads Besom takes {time} of the best stock setting's "
                          f"time, in {memory} of the default's memory.")
+    sentences += beside.verdict(summary)
     if judged := targets(summary):
         sentences.append(f"{sum(each.met for each in judged)} of {len(judged)} targets are met.")
     runs = summary.results.runs

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from pygc.bench import peers, plan, race, regressions, results, suites, tables
+from pygc.bench import beside, peers, plan, race, regressions, results, suites, tables
 from pygc.bench.results import Results
 from pygc.errors import PygcError
 
@@ -59,6 +59,10 @@ def _variables(_: click.Context, __: click.Parameter, settings: Sequence[str]) -
     return {f"DOTNET_{name}": value for name, value in pairs}
 
 
+def _build(_: click.Context, __: click.Parameter, directory: Path | None) -> Path | None:
+    return beside.build_in(directory) if directory else None
+
+
 @click.command(epilog=f"Suites: {', '.join(suites.SUITES)}.\n\nWorkloads: {', '.join(WORKLOADS)}."
                       f"\n\nPeers: {', '.join(peers.PEERS)}.")
 @click.option("-s", "--suite", "suites", multiple=True, callback=_flat,
@@ -76,6 +80,8 @@ def _variables(_: click.Context, __: click.Parameter, settings: Sequence[str]) -
               help="A heap limit of the suite `limits`, in live sizes.  [default: 1.5, 2, 4]")
 @click.option("--set", "besom_variables", metavar="NAME=VALUE", multiple=True, callback=_variables,
               help="Set DOTNET_NAME in Besom's runs only.")
+@click.option("--beside", type=click.Path(exists=True, file_okay=False, path_type=Path),
+              callback=_build, help="Also race the Besom of this build directory, and compare.")
 @click.option("--quick", is_flag=True, help="One round of a few small workloads.")
 @click.option("-o", "--output", type=FILE,
               help="Where to save the results.  [default: bench-results.json]")
@@ -93,6 +99,8 @@ def command(rounds: int | None, scale: float | None, quick: bool, output: Path |
     reported. Results are saved after every run, so Ctrl-C loses nothing.
     """
     before = results.load(baseline) if baseline else None
+    if show and chosen["beside"]:
+        raise click.UsageError("--show runs nothing, so it cannot go with --beside")
     if show:
         found = results.load(show)
     else:

@@ -35,11 +35,14 @@ class Comparison:
 
 
 def comparisons(summary: Summary, suite: str) -> list[Comparison]:
-    """Each of Besom's peers in the suite against each rival."""
+    """Each of Besom's peers in the suite against its twin from another build, and each rival."""
     raced = list(dict.fromkeys(peer for case in summary.cases(suite)
                                for peer in summary.peers(case)))
     others = [peer for peer in raced if not peers.is_besom(peer)]
     if sum(peer.name in others for peer in peers.STOCK) > 1:
         others.append(BEST_STOCK)
     rivals = [peer for peer in _RIVALS if peer in others] or others[:1]
-    return [Comparison(ours, rival) for rival in rivals for ours in raced if peers.is_besom(ours)]
+    ours = [peer for peer in raced if peers.is_this_build(peer)]
+    twins = [Comparison(peer, peers.twin_name(peer)) for peer in ours]
+    return [*(pair for pair in twins if pair.theirs in raced),
+            *(Comparison(peer, rival) for rival in rivals for peer in ours)]
