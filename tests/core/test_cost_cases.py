@@ -48,18 +48,28 @@ def test_a_card_is_not_visited_again_once_its_targets_are_old(moving):
     assert moving.collect(1).cards_visited == 0
 
 
-def test_chained_buckets_cost_what_a_plain_array_costs_for_each_object(make_heap):
-    entry = Class("Entry", {"key": REF, "value": REF, "next": REF})
-    costs = []
-    for depth in (1, 5):
-        heap = make_heap(manual=True, verify=False)
-        buckets = keep(heap, REFERENCES, 5000 // depth)
-        for index in range(5000):
-            slot = index % len(buckets)
-            buckets[slot] = heap.new(entry, {"next": buckets[slot]})
-        heap.collect()
-        costs.append(work(heap.collect()))
-    assert 5000 <= min(costs) and max(costs) <= 1.5 * min(costs)
+@pytest.mark.parametrize("depth", [1, 5, 1000])
+def test_a_full_collection_scans_each_entry_about_once_however_long_the_chains(make_heap, depth):
+    """The collector counts an object once however often it scans it, so the host counts instead:
+    each entry's key is a foreign object, which the collector asks about at every scan."""
+    entries, asked = 5000, []
+
+    def find_foreign(pointer):
+        asked.append(pointer)
+        return heap.host.foreign.find(pointer)
+
+    heap = make_heap(manual=True, verify=False, count_objects=False, foreign=True,
+                     callbacks={"find_foreign": find_foreign})
+    entry = Class("Entry", {"key": REF, "next": REF})
+    key = keep(heap, NODE, foreign=True)
+    buckets = keep(heap, REFERENCES, entries // depth)
+    for index in range(entries):
+        slot = index % len(buckets)
+        buckets[slot] = heap.new(entry, {"key": key, "next": buckets[slot]})
+    age(heap)
+    asked.clear()
+    heap.collect()
+    assert entries <= len(asked) <= 1.5 * entries
 
 
 def test_disposed_finalizable_objects_die_young(make_heap):
