@@ -1,19 +1,27 @@
-"""Puts the native build into the wheel. All metadata is in pyproject.toml."""
+"""Puts the native build into the wheel, and says what pyproject.toml cannot without a warning.
+
+Older setuptools, such as Debian 12's, warns of any [tool.setuptools] table.
+"""
 
 import os
 import platform
+import runpy
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
-from setuptools import Distribution, setup
+from setuptools import Distribution, __version__, find_packages, setup
 from setuptools.command.build_py import build_py
 
 try:
     from setuptools.command.bdist_wheel import bdist_wheel
 except ImportError:  # setuptools before 70.1
     from wheel.bdist_wheel import bdist_wheel
+
+# No form in pyproject.toml suits both sides of setuptools 77: before it a license must be a table,
+# and from it on a table is deprecated.
+LICENSE_FIELD = "license_expression" if int(__version__.split(".")[0]) >= 77 else "license"
 
 
 class BuildWithBundle(build_py):
@@ -47,6 +55,10 @@ class AnyPythonWheel(bdist_wheel):
 
 # Staged outside make's build directory and afresh, so that no deleted file gets into a wheel.
 with tempfile.TemporaryDirectory() as staging:
-    setup(distclass=NativeDistribution,
+    setup(version=runpy.run_path("pygc/__init__.py")["__version__"],
+          packages=find_packages(include=["pygc*"]),
+          package_data={"": ["py.typed", "*.html", "*.css", "*.schema.json"]},
+          include_package_data=False,
+          distclass=NativeDistribution,
           cmdclass={"build_py": BuildWithBundle, "bdist_wheel": AnyPythonWheel},
-          options={"build": {"build_base": staging}})
+          options={"build": {"build_base": staging}}, **{LICENSE_FIELD: "MIT"})
