@@ -30,6 +30,9 @@ class LazyGroup(click.Group):
         except PygcError as error:
             click.echo(f"pygc: {error}", err=True)
             ctx.exit(error.exit_code)
+        except MemoryError:
+            click.echo("pygc: out of memory", err=True)
+            ctx.exit(PygcError.exit_code)
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

@@ -2,7 +2,6 @@
 
 import codecs
 import itertools
-import json
 import os
 import re
 import secrets
@@ -11,10 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pygc import jsontext
 from pygc.errors import InputError, PygcError
+from pygc.jsontext import MAX_JSON_DEPTH, CutShort, parse_json  # noqa: F401 (public here too)
 
 MAX_FILE_BYTES = 256 << 20
-MAX_JSON_DEPTH = 32
+BLOCK_BYTES = 1 << 20
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -31,29 +32,45 @@ _ZERO_PATTERNS: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_TOO_DEEP = f"JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels"
-_UNDECODED = "\ufffd"
-_STRING_OR_BRACKET = re.compile(r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[\[\]{}]')
-_LAST_WORD = re.compile(r"[\w.+\\\ufffd-]{0,8}\s*")  # such as the "tr" of a cut "true"
-_DECODER = json.JSONDecoder()
+_LINE_END = re.compile(r"\r\r?\n|\r")
 
 
 def read_text(path: str | Path) -> str:
+    """All of `read_blocks` in one string."""
+    return "".join(read_blocks(path))
+
+
+def read_blocks(path: str | Path) -> Iterator[str]:
     """The file's text, from UTF-8, UTF-16 or UTF-32, with "\\n" for every kind of line end.
 
     Bytes that do not decode become U+FFFD: they may lie in another program's output, which the
     caller skips. `parse_json` refuses them inside a value.
     """
+    blocks = _byte_blocks(path)
+    first = next(blocks, b"")
+    held = ""  # returns that a newline in the next block may complete
+    texts = codecs.iterdecode(itertools.chain([first], blocks), _encoding(first), "replace")
+    for number, text in enumerate(texts):
+        text = held + (text if number else text.removeprefix("\ufeff"))
+        held = "\r\r" if text.endswith("\r\r") else "\r" if text.endswith("\r") else ""
+        text = text.removesuffix(held)
+        yield _LINE_END.sub("\n", text) if "\r" in text else text
+    yield "\n" * len(held)
+
+
+def _byte_blocks(path: str | Path) -> Iterator[bytes]:
+    """A pipe has no size to ask for, so the bytes are counted too."""
     try:
         with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+            size, total = os.fstat(file.fileno()).st_size, 0
+            while block := file.read(BLOCK_BYTES):
+                total += len(block)
+                if max(size, total) > MAX_FILE_BYTES:
+                    raise InputError(path,
+                                     f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+                yield block
     except OSError as error:
         raise InputError(path, f"cannot be read: {error.strerror}") from error
-    if too_large or len(data) > MAX_FILE_BYTES:
-        raise InputError(path, f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    text = data.decode(_encoding(data), errors="replace").removeprefix("\ufeff")
-    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def _encoding(data: bytes) -> str:
@@ -64,73 +81,13 @@ def _encoding(data: bytes) -> str:
 
 
 def find_json(text: str, key: str, path: str | Path) -> Iterator[tuple[int, Any]]:
-    """Yields (line number, object) for each JSON object in `text` whose first key is `key`.
-
-    An object may span lines, and anything may stand between objects. A damaged object raises
-    InputError; one that the end of the text cuts short raises CutShort.
-    """
-    opening = re.compile(r'\{\s*"' + re.escape(key) + '"')
-    line, counted, position = 1, 0, 0
-    while match := opening.search(text, position):
-        line += text.count("\n", counted, match.start())
-        counted = match.start()
-        try:
-            value, position = parse_json(text, path, match.start())
-        except CutShort:
-            if opening.search(text, match.end()):  # it took the next record for a value
-                raise InputError(path, "not valid JSON: the record breaks off", line) from None
-            raise
-        yield line, value
+    """Yields (line number, object) for each JSON object in `text` that has `key`."""
+    return ((found.line, found.value) for found in jsontext.objects([text], [key], path))
 
 
 def only_json(text: str, key: str, path: str | Path) -> Any:
-    """The one JSON object in `text` whose first key is `key`."""
-    found = list(itertools.islice(find_json(text, key, path), 2))
-    if not found:
-        raise InputError(path, f'holds no JSON object whose first key is "{key}"')
-    if len(found) > 1:
-        raise InputError(path, "a second document starts here: keep one in a file", found[1][0])
-    return found[0][1]
-
-
-class CutShort(InputError):
-    """The file ends in the middle of a JSON value."""
-
-
-def parse_json(text: str, path: str | Path, start: int = 0) -> tuple[Any, int]:
-    """The JSON object or array that opens at text[start], and the position after it."""
-
-    def line_at(position: int) -> int:
-        return text.count("\n", 0, position) + 1
-
-    try:
-        value, end = _DECODER.raw_decode(text, start)
-    except RecursionError:
-        raise InputError(path, _TOO_DEEP, line_at(start)) from None
-    except json.JSONDecodeError as error:
-        if error.msg.startswith("Unterminated") or _LAST_WORD.fullmatch(text, error.pos):
-            last = line_at(len(text.rstrip()))
-            raise CutShort(path, "the file ends in the middle of a record", last) from None
-        cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
-        raise InputError(path, f"not valid JSON: {cause}", line_at(start)) from None
-    except ValueError:
-        raise InputError(path, "a number has too many digits", line_at(start)) from None
-    if (undecoded := text.find(_UNDECODED, start, end)) >= 0:
-        raise InputError(path, "not valid UTF-8: save the file as UTF-8", line_at(undecoded))
-    brackets = text.count("[", start, end) + text.count("{", start, end)
-    if brackets > MAX_JSON_DEPTH and max(_depths(text, start, end)) > MAX_JSON_DEPTH:
-        raise InputError(path, _TOO_DEEP, line_at(start))
-    return value, end
-
-
-def _depths(text: str, start: int, end: int) -> Iterator[int]:
-    """The nesting depth after each bracket outside strings."""
-    depth = 0
-    for token in _STRING_OR_BRACKET.finditer(text, start, end):
-        first = text[token.start()]
-        if first != '"':
-            depth += 1 if first in "[{" else -1
-            yield depth
+    """The one JSON object in `text` that has `key`."""
+    return jsontext.only(jsontext.objects([text], [key], path), key, path).value
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

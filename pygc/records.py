@@ -127,6 +127,11 @@ class Collection:
     cards_visited: int
     handles_visited: int
     finalizers_visited: int
+    lock_wait_ns: int = 0
+    resume_ns: int = 0
+    threads: int = 0
+    busy_workers: int = 0
+    flags: int = 0  # the BESOM_COLLECT_* that apply
 
     def json(self) -> str:
         """The record as a line of the collection log."""

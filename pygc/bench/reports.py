@@ -4,10 +4,12 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from pygc import schemas
 from pygc.bench import results, stalls
 from pygc.bench.process import Process, RunFailed
 from pygc.bench.results import Run
 
+SCHEMA = schemas.Schema("workload-report")
 _SETTINGS_AS_METRICS = {"GCGen0MaxBudget": "gen0_bytes", "GCHeapHardLimit": "hard_limit_bytes"}
 
 
@@ -43,7 +45,7 @@ class Report:
 
 def parse(text: str) -> Report:
     try:
-        report: Report = results.decode(Report, json.loads(text), "its report")
+        report: Report = results.decode(Report, json.loads(text), "report", SCHEMA)
     except (ValueError, results.ResultsError) as error:
         raise RunFailed(f"wrote no readable report: {error}") from error
     return report

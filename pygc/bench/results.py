@@ -3,17 +3,18 @@
 import dataclasses
 import json
 import typing
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import UnionType
 from typing import Any
 
-from pygc import files
+from pygc import files, jsontext, schemas
 from pygc.errors import PygcError
 
 FIRST_KEY = "besom_bench"  # its value is the version
 VERSION = 1
-LARGEST_NUMBER = 2**63
+LARGEST_NUMBER = schemas.ORDINARY_BELOW
+SCHEMA = schemas.Schema("bench-results")
 
 
 class ResultsError(PygcError):
@@ -93,58 +94,54 @@ def to_json(results: Results) -> str:
 
 def from_json(document: dict[str, Any], source: str) -> Results:
     """Checks every field of parsed JSON. Fields that this version does not know are ignored."""
-    if document.get(FIRST_KEY) != VERSION:
-        raise ResultsError(
-            f"{source}: results of version {document.get(FIRST_KEY)!r:.20}, "
-            f"but this pygc reads version {VERSION}"
-        )
-    results: Results = decode(Results, document, f"{source}: results")
+    return _checked(document, lambda _: source)
+
+
+def from_found(found: jsontext.Found, path: Path) -> Results:
+    """As `from_json`, with the line in each error."""
+    return _checked(found.value, lambda steps: f"{path}, line {found.line_of(steps)}")
+
+
+def _checked(document: dict[str, Any], place_of: Callable[[schemas.Steps], str]) -> Results:
+    try:
+        schemas.check_version(document, FIRST_KEY, VERSION)
+        SCHEMA.check(document)
+    except schemas.Misfit as misfit:
+        name = misfit.field.removeprefix(".") or "the document"
+        raise ResultsError(f"{place_of(misfit.steps)}: {name} {misfit.cause}") from None
+    results: Results = _built(Results, document)
     return results
 
 
-def decode(kind: Any, value: Any, where: str) -> Any:
-    """Builds a value of the annotated type `kind` from JSON, or says where it does not fit."""
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if origin is UnionType:
-        return None if value is None else decode(parts[0], value, where)
-    if dataclasses.is_dataclass(kind):
-        return _decode_record(kind, _expect(value, dict, "an object", where), where)
-    if origin is dict:
-        items = _expect(value, dict, "an object", where).items()
-        return {key: decode(parts[1], item, f"{where}.{key}") for key, item in items}
-    if origin in (list, tuple):
-        _expect(value, list, "a list", where)
-        kinds = parts if origin is tuple else parts * len(value)
-        if len(kinds) != len(value):
-            raise ResultsError(f"{where} must have {len(kinds)} items, not {len(value)}")
-        return origin(decode(k, value[i], f"{where}[{i}]") for i, k in enumerate(kinds))
-    if kind in (int, float):
-        fits = isinstance(value, (int, float)) and not isinstance(value, bool)
-        if not (fits and 0 <= value < LARGEST_NUMBER and (kind is float or value % 1 == 0)):
-            noun = "a whole number" if kind is int else "a number"
-            raise ResultsError(f"{where} must be {noun} from 0 up, not {value!r:.40}")
+def decode(kind: Any, value: Any, where: str, schema: schemas.Schema | None = None) -> Any:
+    """Builds a value of the annotated type `kind` from JSON, which must fit `schema` if given."""
+    try:
+        if schema:
+            schema.check(value)
+    except schemas.Misfit as misfit:
+        raise ResultsError(f"{where}{misfit.field} {misfit.cause}") from None
+    return _built(kind, value)
+
+
+def _built(kind: Any, value: Any) -> Any:
+    if value is None:
+        return None
+    if kind in (int, float, str, bool):
         return kind(value)
-    return _expect(value, kind, "text" if kind is str else "true or false", where)
-
-
-def _expect(value: Any, kind: type, noun: str, where: str) -> Any:
-    if not isinstance(value, kind):
-        raise ResultsError(f"{where} must be {noun}, not {value!r:.40}")
-    return value
-
-
-def _decode_record(kind: Any, value: dict[str, Any], where: str) -> Any:
-    arguments = {}
-    for each in dataclasses.fields(kind):
-        if each.name in value:
-            arguments[each.name] = decode(each.type, value[each.name], f"{where}.{each.name}")
-        elif each.default is dataclasses.MISSING and each.default_factory is dataclasses.MISSING:
-            raise ResultsError(f'{where} has no "{each.name}"')
-    return kind(**arguments)
+    if dataclasses.is_dataclass(kind):
+        return kind(**{each.name: _built(each.type, value[each.name])
+                       for each in dataclasses.fields(kind) if each.name in value})
+    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    if origin is dict:
+        return {key: _built(parts[1], item) for key, item in value.items()}
+    if origin is list:
+        return [_built(parts[0], item) for item in value]
+    return tuple(map(_built, parts, value)) if origin is tuple else _built(parts[0], value)
 
 
 def load(path: Path) -> Results:
-    return from_json(files.only_json(files.read_text(path), FIRST_KEY, path), str(path))
+    found = jsontext.objects(files.read_blocks(path), [FIRST_KEY], path)
+    return from_found(jsontext.only(found, FIRST_KEY, path), path)
 
 
 def save(results: Results, path: Path) -> None:

@@ -4,8 +4,6 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
-from tap.parser import Parser
-
 from pygc.errors import PygcError
 
 VERSION = 1
@@ -66,6 +64,8 @@ class _Reader:
     """Takes the log line by line. A line that makes no sense raises ValueError."""
 
     def __init__(self) -> None:
+        from tap.parser import Parser
+
         self.parser = Parser()
         self.boot: dict[str, Any] = {}
         self.planned: int | None = None

@@ -1,36 +1,78 @@
 """Reads a collection log: besom_collection_json's records, amid any other output."""
 
+import functools
+import struct
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from pygc import files
+from pygc import jsontext, schemas
 from pygc.errors import InputError
 
 KEY = "besom_log"
 VERSION = 1
+SCHEMA = schemas.Schema("collection-log")
 SPACES = ("gen0", "gen1", "gen2", "large", "pinned")
 SLICE = "slice"
 LARGEST_NUMBER = 2**64 - 1
 # A later Besom may add kinds, reasons and phases. Each takes a row or a colour, hence a limit.
 MAX_NAMES = 32
+_BEFORE, _AFTER = slice(0, len(SPACES)), slice(len(SPACES), 2 * len(SPACES))
+_FREED, _COMMITTED, _FIRST_PHASE = range(_AFTER.stop, _AFTER.stop + 3)
 
 
-@dataclass(frozen=True, slots=True)
+@functools.lru_cache
+def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
+    return names
+
+
+@dataclass(init=False, slots=True)
 class Pause:
-    """The part of a record that reports use."""
+    """The part of a record that reports use. A log may hold a million, so most of it is packed."""
 
     index: int
     kind: str
     reason: str
     start_ns: int
     pause_ns: int
-    phase_ns: dict[str, int]
-    bytes_before: list[int]
-    bytes_after: list[int]
-    freed_bytes: int
-    committed_bytes: int
     free_pages: int | None  # only from the kernel
+    _phases: tuple[str, ...]
+    _figures: bytes
+
+    def __init__(self, index: int, kind: str, reason: str, start_ns: int, pause_ns: int,
+                 phase_ns: dict[str, int], bytes_before: list[int], bytes_after: list[int],
+                 freed_bytes: int, committed_bytes: int, free_pages: int | None) -> None:
+        """JSON may spell a whole number as 1.0 or 1e3, hence each `int`."""
+        self.index, self.start_ns, self.pause_ns = int(index), int(start_ns), int(pause_ns)
+        self.kind, self.reason = sys.intern(kind), sys.intern(reason)
+        self.free_pages = None if free_pages is None else int(free_pages)
+        self._phases = _shared(tuple(phase_ns))
+        figures = (*bytes_before, *bytes_after, freed_bytes, committed_bytes, *phase_ns.values())
+        self._figures = struct.pack(f"{len(figures)}Q", *map(int, figures))
+
+    def _unpacked(self) -> memoryview:
+        return memoryview(self._figures).cast("Q")
+
+    @property
+    def bytes_before(self) -> list[int]:
+        return self._unpacked()[_BEFORE].tolist()
+
+    @property
+    def bytes_after(self) -> list[int]:
+        return self._unpacked()[_AFTER].tolist()
+
+    @property
+    def freed_bytes(self) -> int:
+        return self._unpacked()[_FREED]
+
+    @property
+    def committed_bytes(self) -> int:
+        return self._unpacked()[_COMMITTED]
+
+    @property
+    def phase_ns(self) -> dict[str, int]:
+        return dict(zip(self._phases, self._unpacked()[_FIRST_PHASE:].tolist()))
 
 
 @dataclass(frozen=True)
@@ -52,59 +94,37 @@ class Log:
 
 def parse(text: str, path: Path) -> Log:
     """The records in `text`; there may be none."""
+    return collect(jsontext.objects([text], [KEY], path), path)
+
+
+def collect(records: Iterable[jsontext.Found], path: Path) -> Log:
     pauses, cut_line = [], None
     names: dict[str, set[str]] = {"kinds": set(), "reasons": set(), "phases": set()}
     try:
-        for line, record in files.find_json(text, KEY, path):
-            try:
-                pause = _pause(record)
-            except ValueError as error:
-                raise InputError(path, str(error), line) from None
+        for found in records:
+            pause = _pause(found, path)
             pauses.append(pause)
             for (what, seen), new in zip(names.items(),
-                                         ([pause.kind], [pause.reason], pause.phase_ns)):
+                                         ([pause.kind], [pause.reason], found.value["phase_ns"])):
                 seen.update(new)
                 if len(seen) > MAX_NAMES:
-                    raise InputError(path, f"more {what} than the limit of {MAX_NAMES}", line)
-    except files.CutShort as error:
+                    raise InputError(path, f"more {what} than the limit of {MAX_NAMES}", found.line)
+    except jsontext.CutShort as error:
         if not pauses:
             raise
         cut_line = error.line
     return Log(pauses, cut_line)
 
 
-def _pause(record: dict[str, Any]) -> Pause:
-    def field(name: str, kind: type, noun: str) -> Any:
-        if name not in record:
-            raise ValueError(f'the record has no "{name}"')
-        if type(record[name]) is not kind:
-            raise ValueError(f'"{name}" must be {noun}, not {record[name]!r:.40}')
-        return record[name]
-
-    def number(name: str) -> int:
-        value = field(name, int, "a whole number")
-        _check_numbers(name, [value])
-        return value
-
-    def by_space(name: str) -> list[int]:
-        values = field(name, list, "a list")
-        if len(values) != len(SPACES):
-            raise ValueError(f'"{name}" must have {len(SPACES)} numbers, not {len(values)}')
-        _check_numbers(name, values)
-        return values
-
-    if number(KEY) != VERSION:
-        raise ValueError(f"a log of version {record[KEY]}, but this pygc reads version {VERSION}")
-    phases = field("phase_ns", dict, "an object")
-    _check_numbers("phase_ns", phases.values())
+def _pause(found: jsontext.Found, path: Path) -> Pause:
+    record = found.value
+    try:
+        schemas.check_version(record, KEY, VERSION)
+        SCHEMA.check(record)
+    except schemas.Misfit as misfit:
+        name = f'"{misfit.field[1:]}"' if misfit.steps else "the record"
+        raise InputError(path, f"{name} {misfit.cause}", found.line_of(misfit.steps)) from None
     return Pause(
-        number("index"), field("kind", str, "text"), field("reason", str, "text"),
-        number("start_ns"), number("pause_ns"), phases, by_space("bytes_before"),
-        by_space("bytes_after"), number("freed_bytes"), number("committed_bytes"),
-        number("free_pages") if "free_pages" in record else None)
-
-
-def _check_numbers(name: str, values: Any) -> None:
-    for value in values:
-        if type(value) is not int or not 0 <= value <= LARGEST_NUMBER:
-            raise ValueError(f'"{name}" holds {value!r:.40}, not a whole number from 0 to 2^64 - 1')
+        record["index"], record["kind"], record["reason"], record["start_ns"], record["pause_ns"],
+        record["phase_ns"], record["bytes_before"], record["bytes_after"], record["freed_bytes"],
+        record["committed_bytes"], record.get("free_pages"))

@@ -30,6 +30,9 @@ def test_a_field_from_a_later_pygc_is_ignored(sample, tmp_path):
 
 @pytest.mark.parametrize("old, new, message", [
     ('"besom_bench": 1', '"besom_bench": 2', "version 2"),
+    ('"besom_bench": 1', '"besom_bench": "1"', 'must be a whole number, not the text "1"'),
+    ('"wall_s": 4.0', '"wall_s": null', r"json, line 3: runs\[1\].wall_s must be a number"),
+    ("[0.1, 4096]", "[0.1, 4096], [0.2, 0.5]", r"line 2: .*memory\[1\]\[1\] must be a whole"),
     ('"besom_bench"', '"other"', "besom_bench"),
     ('"wall_s": 4.0', '"wall_s": "4"', r"runs\[1\].wall_s must be a number"),
     ('"wall_s": 4.0', '"wall_s": NaN', r"runs\[1\].wall_s must be a number"),

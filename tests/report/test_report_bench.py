@@ -44,7 +44,8 @@ def test_results_with_no_figures_still_make_a_page(runs):
 def test_results_read_the_same_however_they_were_saved(tmp_path):
     text, path = to_json(results(RUNS)), tmp_path / "results.json"
     for content in (text.replace("\n", "\r\n").encode("utf-16"), f"$ cat\n{text}\n$ ".encode(),
-                    json.dumps(json.loads(text), indent=2, sort_keys=True).encode("utf-8-sig")):
+                    json.dumps(json.loads(text), indent=2, sort_keys=True).encode("utf-8-sig"),
+                    json.dumps(dict(reversed(json.loads(text).items()))).encode()):
         path.write_bytes(content)
         assert source.page_for(path).verdict == bench_page.build(results(RUNS)).verdict
 

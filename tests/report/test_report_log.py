@@ -2,12 +2,14 @@
 
 import codecs
 import json
+import tracemalloc
 
 import pytest
 from report_samples import LOG, LOG_VERDICT, record, report
 
+from pygc import files, jsontext
 from pygc.errors import InputError
-from pygc.report import log, log_plots, source
+from pygc.report import log, log_page, log_plots, source
 
 
 @pytest.fixture
@@ -34,7 +36,19 @@ def test_the_tables_total_pauses_by_kind_and_by_phase(page_of):
     assert phases.tables[0].rows[0] == ("young", "4.5 ms", "1.5 ms")
 
 
+def reordered(text, **layout):
+    return "".join(json.dumps(dict(reversed(json.loads(line).items())), **layout) + "\n"
+                   for line in text.splitlines())
+
+
 SAVED_FORMS = {
+    "keys in another order": reordered(LOG),
+    "reordered and indented": reordered(LOG, indent=2),
+    "braces and quotes in a text before the key": LOG.replace(
+        '{"besom_log"', r'{"a":"} \"{\\","b":{"c":"\u00e9{"},"d":-1.5e3,"e":true,"besom_log"'),
+    "output that mentions results": 'reading "besom_bench"\n{"file":"besom_bench"}\n' + LOG,
+    "wrapped by a log shipper": "".join(f'{{"at":"noon","log":{line}}}\n' for line in LOG.split()),
+    "whole numbers with a point": LOG.replace(',"', '.0,"', 2).replace("216}", "216.0}"),
     "byte-order mark": codecs.BOM_UTF8 + LOG.encode(),
     "UTF-16 with CRLF": LOG.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 with no mark": LOG.encode("utf-16-be"),
@@ -56,6 +70,37 @@ def test_a_log_reads_the_same_however_it_was_saved(page_of, form):
     assert (page.verdict, page.warnings) == (LOG_VERDICT, [])
 
 
+@pytest.mark.parametrize("block_bytes", [4, 5, 7, 64])
+def test_a_log_reads_the_same_wherever_its_blocks_end(tmp_path, monkeypatch, block_bytes):
+    def records(content):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return list(jsontext.objects(files.read_blocks(path), [log.KEY], path))
+
+    path = tmp_path / "gc.log"
+    whole = list(map(records, SAVED_FORMS.values()))
+    monkeypatch.setattr(files, "BLOCK_BYTES", block_bytes)
+    assert list(map(records, SAVED_FORMS.values())) == whole
+
+
+def test_reading_a_log_takes_less_memory_than_its_size_on_disk(tmp_path, monkeypatch):
+    path, padding = tmp_path / "gc.log", {f"unused_key_{n}": n for n in range(20)}
+    path.write_text("\N{BROOM}\n" + "".join(record(n, n, 1, **padding) for n in range(1, 3001)))
+    monkeypatch.setattr(files, "BLOCK_BYTES", 4096)
+    monkeypatch.setattr(log_page, "build", lambda found: len(found.pauses))
+    log.parse(LOG, path)  # loads the schema
+    tracemalloc.start()
+    try:
+        assert source.page_for(path) == 3000
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_fault_in_an_indented_record_is_placed_on_its_own_line(page_of):
+    with pytest.raises(InputError, match=r'line 7: "bytes_after.2." must be .*, not null'):
+        page_of(reordered(record(1, 0, 1, bytes_after=[0, 0, None, 0, 0]), indent=2))
+
+
 def test_a_last_line_cut_anywhere_is_left_out_and_said_so(page_of):
     last = record(4, 7000, 9).rstrip()
     for length in range(len('{"besom_log"'), len(last)):
@@ -68,7 +113,13 @@ def test_a_last_line_cut_anywhere_is_left_out_and_said_so(page_of):
     (record(2, 1, 1)[:40] + "\n", "not valid JSON"),
     ('{"besom_log":1,"index":\n', "the record breaks off"),
     (record(2, 1, 1, besom_log=2), "version 2, but this pygc reads version 1"),
-    (record(2, 1, 1, pause_ns=-1), '"pause_ns" holds -1'),
+    (reordered(record(2, 1, 1)).replace("[", "", 1), "not valid JSON"),
+    (record(2, 1, 1, besom_log="1"), '"besom_log" must be a whole number, not the text "1"'),
+    (record(2, 1, 1, besom_log=True), '"besom_log" must be a whole number, not true'),
+    (record(2, 1, 1, pause_ns=2**64), '"pause_ns" must be at most 18446744073709551615'),
+    (record(2, 1, 1, pause_ns=0.5), '"pause_ns" must be a whole number, not 0.5'),
+    (record(2, 1, 1, threads="8"), '"threads" must be a whole number'),
+    (record(2, 1, 1, pause_ns=-1), '"pause_ns" must be a whole number from 0 up, not -1'),
     (record(2, 1, 1, pause_ns="1 ms"), '"pause_ns" must be a whole number'),
     (record(2, 1, 1, pause_ns=float("nan")), '"pause_ns" must be a whole number'),
     (record(2, 1, 1, bytes_after=[1]), '"bytes_after" must have 5 numbers'),
