@@ -1,0 +1,62 @@
+"""The real core under the schedule explorer. `make schedules` runs many more seeds."""
+
+import os
+import subprocess
+
+import click
+import pytest
+
+from pygc import paths
+from schedule_runner import Explorer, batches
+
+SEEDS_EACH = 700
+SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "finalizers",
+             "threads", "frozen", "sweeping", "memory")
+# What a phase must bring about in most schedules, or its cases would prove little.
+PHASES = {"marking": "cycles", "young": "young", "cycle": "cycles", "full": "full"}
+CASES = [f"{scenario}/{phase}" for scenario in SCENARIOS for phase in PHASES]
+
+
+@pytest.fixture(scope="module")
+def explorer():
+    root = paths.source("Makefile").parent
+    build = os.path.relpath(paths.build_directory(), root)
+    subprocess.run(["make", "-s", f"BUILD={build}", f"{build}/schedules/explorer"], cwd=root,
+                   env=os.environ | {"MAKEFLAGS": ""}, check=True)
+    return Explorer(paths.artifact("schedules/explorer"))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_schedule_loses_an_object_crashes_or_hangs(explorer, case):
+    counts = explorer.explore(case, 0, SEEDS_EACH)
+    assert counts["forced_switches"] > SEEDS_EACH
+    assert min(counts[PHASES[case.split("/")[1]]], counts["parallel"]) > SEEDS_EACH / 2
+
+
+def test_the_suite_leaves_out_no_case(explorer):
+    assert explorer.cases() == CASES
+
+
+def test_a_seed_gives_the_same_schedule_alone_as_after_others(explorer):
+    for case in CASES:
+        first, second, both = (explorer.explore(case, *seeds)["digest"]
+                               for seeds in ((5, 1), (6, 1), (5, 2)))
+        assert first != second and first ^ second == both, case
+
+
+def test_a_replay_names_the_lines_of_the_core_where_threads_switched(explorer):
+    trace = explorer.replay("small/young", 1)
+    assert "has made object 1:" in trace and "besom_collect (" in trace and "@0x" not in trace
+
+
+def test_an_unknown_case_is_refused_by_name(explorer):
+    with pytest.raises(click.ClickException, match="no case named small/old"):
+        explorer.explore("small/old", 0, 1)
+
+
+def test_a_long_run_gives_each_case_every_seed_once():
+    work = batches(["a", "b", "c"], 10, 14_000)
+    for case in "abc":
+        seeds = [seed for name, first, count in work if name == case
+                 for seed in range(first, first + count)]
+        assert seeds == list(range(10, 10 + 4667))
