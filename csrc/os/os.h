@@ -10,6 +10,7 @@
 #define MIB ((uint64_t)1 << 20)
 #define NS_PER_MS ((uint64_t)1000000)
 #define NS_PER_SECOND (1000 * NS_PER_MS)
+#define MAX_CPUS 8192 /* the kernel's own most */
 #define PERCENT 100
 #define DECIMAL 10
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -18,12 +19,20 @@ static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment) {
     return (value + alignment - 1) & ~(alignment - 1);
 }
 
+static inline uintptr_t align_down(uintptr_t value, uintptr_t alignment) {
+    return value & ~(alignment - 1);
+}
+
+/* The size of the system's pages: BESOM_PAGE_BYTES or a larger power of two. */
+size_t besom_os_page_bytes(void);
+
 /* The callbacks of besom_host. */
 void *besom_os_reserve(void *self, size_t bytes, size_t alignment);
 void besom_os_release(void *self, void *start, size_t bytes);
 bool besom_os_commit(void *self, void *start, size_t bytes);
 void besom_os_prefault(void *self, void *start, size_t bytes);
 void besom_os_decommit(void *self, void *start, size_t bytes);
+void besom_os_discard(void *self, void *start, size_t bytes);
 void *besom_os_start_thread(void *self, void (*run)(void *argument), void *argument);
 void besom_os_join_thread(void *self, void *thread);
 void besom_os_keep_apart(void *self, void *handle);

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from c_programs import attempt, program, run
+from c_programs import ROOT, attempt, program, run
 
 MIB = 1 << 20
 PHYSICAL = 8192 * MIB
@@ -53,9 +53,30 @@ def test_a_woken_thread_avoids_its_wakers_cpu_within_those_of_the_process(argume
     run(program("cases"), "threads_kept_apart", *arguments)
 
 
-def test_the_fence_falls_back_on_page_protection_and_never_fails_silently():
-    result = attempt(program("cases"), "fence_without_membarrier")
-    assert result.stdout == "fenced\n" and "cannot fence" in result.stderr
+@pytest.mark.parametrize("refused", ["mlock", "mprotect", "sched_setaffinity"])
+def test_without_membarrier_the_fence_uses_a_locked_page_or_visits_each_cpu(refused):
+    run(program("cases"), "fence_without_membarrier", refused)
+
+
+@pytest.mark.parametrize("refused", ["mlock", "mprotect"])
+def test_the_fence_trusts_no_page_that_it_cannot_lock_and_protect(refused):
+    result = attempt(program("cases"), "fence_without_membarrier", refused, "sched_setaffinity")
+    assert result.returncode and "cannot fence" in result.stderr
+
+
+@pytest.fixture(scope="module")
+def large_pages(tmp_path_factory):
+    library = tmp_path_factory.mktemp("pages") / "large_pages.so"
+    run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", ROOT / "tests/c/programs/large_pages.c",
+        "-o", library)
+    return library
+
+
+@pytest.mark.parametrize("page_bytes", [16384, 65536])
+def test_larger_system_pages_are_reported_and_their_neighbours_are_kept(large_pages, page_bytes):
+    reported = run(program("cases"), "parts_of_pages", LD_PRELOAD=large_pages,
+                   PAGE_BYTES=page_bytes)
+    assert int(reported) == page_bytes
 
 
 def test_the_real_machine_is_read():

@@ -25,15 +25,17 @@ void besom_os_fatal(void *self, const char *message) {
 }
 
 void besom_posix_host(besom_host *host) {
-    /* A caller built against an older header has set a smaller size, which still covers these. */
+    /* A caller that gives no size may have the first release's struct, which ends at keep_apart. */
     if (!host->size)
         host->size = offsetof(besom_host, keep_apart) + sizeof host->keep_apart;
+    if (host->size >= offsetof(besom_host, page_bytes) + sizeof host->page_bytes)
+        host->page_bytes = besom_os_page_bytes();
     host->reserve = besom_os_reserve;
     host->release = besom_os_release;
     host->commit = besom_os_commit;
     host->decommit = besom_os_decommit;
     host->prefault = besom_os_prefault;
-    host->discard = besom_os_decommit;
+    host->discard = besom_os_discard;
     host->start_thread = besom_os_start_thread;
     host->join_thread = besom_os_join_thread;
     host->keep_apart = besom_os_keep_apart;

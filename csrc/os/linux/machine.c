@@ -6,7 +6,6 @@
 #include <string.h>
 #include <unistd.h>
 
-#define MAX_CPUS 8192 /* the kernel's own most */
 /* Reading the load costs tens of microseconds, as much as a whole young collection. */
 #define LOAD_LIFETIME_NS (20 * NS_PER_MS)
 
@@ -40,7 +39,7 @@ static uint64_t meminfo_bytes(const char *root, const char *key, int fallback_pa
     if (besom_os_read_field(root, "proc/meminfo", key, 1, &kibibytes))
         return kibibytes * KIB;
     long pages = sysconf(fallback_pages);
-    return pages > 0 ? (uint64_t)pages * BESOM_PAGE_BYTES : 0;
+    return pages > 0 ? (uint64_t)pages * besom_os_page_bytes() : 0;
 }
 
 static void read_memory(const char *root, const cgroup *group, besom_posix_machine *machine) {

@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #define CHUNK_BYTES (2 * MIB) /* one huge page */
 /* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
@@ -26,12 +27,18 @@ typedef struct reservation {
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the list and all that is on it */
 static reservation *reservations;                        /* those above one chunk */
 
+size_t besom_os_page_bytes(void) {
+    return (size_t)sysconf(_SC_PAGESIZE);
+}
+
 static size_t record_bytes(size_t bytes) {
     return sizeof(reservation) + align_up(bytes, CHUNK_BYTES) / CHUNK_BYTES;
 }
 
 static char *map_aligned(size_t bytes, size_t alignment, int protection) {
-    size_t slack = alignment > BESOM_PAGE_BYTES ? alignment - BESOM_PAGE_BYTES : 0;
+    size_t page_bytes = besom_os_page_bytes();
+    size_t slack = alignment > page_bytes ? alignment - page_bytes : 0;
+    bytes = align_up(bytes, page_bytes);
     char *mapped =
         mmap(NULL, bytes + slack, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapped == MAP_FAILED)
@@ -122,7 +129,8 @@ static bool is_opening_free(char *closed_page) {
     uint64_t overcommit = 0;
     besom_os_read_field("/proc/sys/vm", "overcommit_memory", NULL, 0, &overcommit);
     return overcommit != STRICT_OVERCOMMIT && !getrlimit(RLIMIT_DATA, &data) &&
-           data.rlim_cur == RLIM_INFINITY && !madvise(closed_page, BESOM_PAGE_BYTES, MADV_DONTNEED);
+           data.rlim_cur == RLIM_INFINITY &&
+           !madvise(closed_page, besom_os_page_bytes(), MADV_DONTNEED);
 }
 
 /* Opening waits for every fault in progress, and a huge page's can take milliseconds. So a growing
@@ -157,17 +165,38 @@ bool besom_os_commit(void *self, void *start, size_t bytes) {
     return done;
 }
 
+/* Drops the system's pages that lie wholly in the range, since madvise would round a part of one up
+ * and wipe its neighbours. Returns the bytes dropped, which begin at *first. */
+static size_t drop_whole_pages(char *start, size_t bytes, char **first) {
+    uintptr_t low = align_up((uintptr_t)start, besom_os_page_bytes());
+    uintptr_t high = align_down((uintptr_t)start + bytes, besom_os_page_bytes());
+    bool dropped = low < high && !madvise((void *)low, high - low, MADV_DONTNEED);
+    *first = dropped ? (char *)low : start;
+    return dropped ? high - low : 0;
+}
+
+void besom_os_discard(void *self, void *start, size_t bytes) {
+    (void)self;
+    char *first;
+    drop_whole_pages(start, bytes, &first);
+}
+
+/* Parts of pages and locked pages (mlockall) stay, yet must read as zero at the next commit. */
 void besom_os_decommit(void *self, void *start, size_t bytes) {
     (void)self;
-    /* Locked pages (mlockall) cannot be dropped, yet must read as zero at the next commit. */
-    if (madvise(start, bytes, MADV_DONTNEED))
-        __builtin_memset(start, 0, bytes);
+    char *first;
+    size_t dropped = drop_whole_pages(start, bytes, &first);
+    size_t head = (size_t)(first - (char *)start);
+    __builtin_memset(start, 0, head);
+    __builtin_memset(first + dropped, 0, bytes - head - dropped);
 }
 
 /* A locked no-op writes without disturbing other writers. Unlike madvise it leaves the address
  * space's lock free, and decommitted pages stay accessible. */
 void besom_os_prefault(void *self, void *start, size_t bytes) {
     (void)self;
-    for (char *page = start; page < (char *)start + bytes; page += BESOM_PAGE_BYTES)
-        __asm__ volatile("lock orb $0, (%0)" : : "r"(page) : "cc");
+    size_t page_bytes = besom_os_page_bytes();
+    uintptr_t end = (uintptr_t)start + bytes;
+    for (uintptr_t at = (uintptr_t)start; at < end; at = align_up(at + 1, page_bytes))
+        __asm__ volatile("lock orb $0, (%0)" : : "r"(at) : "cc");
 }

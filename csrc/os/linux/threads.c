@@ -1,13 +1,11 @@
-/* The collector's own threads, futexes, and the fence across all threads. */
+/* The collector's own threads, and futexes. */
 #include "../os.h"
 
 #include <linux/futex.h>
-#include <linux/membarrier.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -114,35 +112,4 @@ void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeo
 void besom_os_wake(void *self, uint32_t *word) {
     (void)self;
     syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
-}
-
-/* Taking away a dirty page's access makes the kernel interrupt every CPU that runs the process. */
-static void fence_by_protection(void) {
-    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-    static char *page;
-    pthread_mutex_lock(&lock);
-    if (!page)
-        page = besom_os_reserve(NULL, BESOM_PAGE_BYTES, BESOM_PAGE_BYTES);
-    bool done = page && !mprotect(page, BESOM_PAGE_BYTES, PROT_READ | PROT_WRITE);
-    if (done) {
-        __atomic_fetch_add(page, 1, __ATOMIC_SEQ_CST);
-        done = !mprotect(page, BESOM_PAGE_BYTES, PROT_NONE);
-    }
-    pthread_mutex_unlock(&lock);
-    if (!done)
-        besom_os_fatal(NULL, "cannot fence threads: both membarrier and mprotect failed");
-}
-
-static bool membarrier(int command) {
-    return syscall(SYS_membarrier, command, 0, 0) == 0;
-}
-
-void besom_os_fence_threads(void *self) {
-    (void)self;
-    /* Registering takes milliseconds, so it waits for the first fence instead of start-up. */
-    if (membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
-        return;
-    if (!membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) ||
-        !membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED))
-        fence_by_protection();
 }

@@ -111,6 +111,24 @@ CASE(recommitted_pages) {
     CHECK(!host.reserve(NULL, SIZE_MAX - BESOM_PAGE_BYTES + 1, 2 * MIB));
 }
 
+/* Gives back ranges that cut through the system's pages. Prints the size of those. */
+CASE(parts_of_pages) {
+    besom_host host = {.size = sizeof host};
+    besom_posix_host(&host);
+    char *start = host.reserve(NULL, MIB, MIB);
+    CHECK(start && host.commit(NULL, start, MIB));
+    for (size_t low = 0; low <= 4 * KIB; low += 4 * KIB) {
+        for (size_t bytes = 4 * KIB; bytes < MIB / 2; bytes *= 3) {
+            memset(start, 1, MIB);
+            host.discard(NULL, start + low, bytes);
+            host.decommit(NULL, start + low, bytes);
+            for (size_t at = 0; at < MIB; at += KIB)
+                CHECK(start[at] == (at < low || at >= low + bytes));
+        }
+    }
+    printf("%zu\n", host.page_bytes);
+}
+
 static void wake_with_signals_blocked(void *word) {
     sigset_t mask;
     CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask));
@@ -206,10 +224,15 @@ static void do_without(unsigned number) {
     CHECK(!prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter));
 }
 
+/* Fences while membarrier and the system calls that the arguments name are refused. */
 CASE(fence_without_membarrier) {
+    cpu_set_t before, after;
+    CHECK(!sched_getaffinity(0, sizeof before, &before));
     do_without(SYS_membarrier);
+    for (char **name = arguments; *name; name++)
+        do_without(strcmp(*name, "mlock") == 0      ? SYS_mlock
+                   : strcmp(*name, "mprotect") == 0 ? SYS_mprotect
+                                                    : SYS_sched_setaffinity);
     os().fence_threads(NULL);
-    dprintf(STDOUT_FILENO, "fenced\n");
-    do_without(SYS_mprotect);
-    os().fence_threads(NULL);
+    CHECK(!sched_getaffinity(0, sizeof after, &after) && CPU_EQUAL(&before, &after));
 }
