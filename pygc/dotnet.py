@@ -172,7 +172,7 @@ def setting_variables(settings: Mapping[str, Setting]) -> dict[str, str]:
 def loading_variables(library: Path) -> dict[str, str]:
     """The variables that load a collector into any runtime and into its child processes.
 
-    .NET 9, .NET 10 and NativeAOT take GCPath and then ignore GCName. .NET 8 knows only GCName.
+    .NET 9 and later, and NativeAOT, take GCPath and then ignore GCName. .NET 8 knows only GCName.
     """
     path = str(library.resolve())
     return {"DOTNET_GCPath": path, "DOTNET_GCName": CLIMB_TO_ROOT + path.lstrip("/")}

@@ -68,8 +68,16 @@ static inline uint64_t clr_now_ns(void) {
     return besom_os_now_ns(NULL);
 }
 
-/* load.c: writes "Besom: ..." and a newline to standard error. */
+/* load.c */
+bool clr_may_be_native_aot(void);
+/* Ends a table, so that a newer runtime's call past the known methods gets a message. */
+#define SPARES_FROM(slot) [(slot)...(slot) + SPARE_SLOTS - 1] = clr_unknown_method
+void clr_unknown_method(void);
+
+/* complaints.c: writes "Besom: ..." and a newline to standard error. */
 __attribute__((format(printf, 1, 2))) void clr_complain(const char *format, ...);
+/* The same, and then ends the process. For any thread, also with the world stopped. */
+__attribute__((format(printf, 1, 2), noreturn)) void clr_fatal(const char *format, ...);
 
 /* lookup.c: a setting is DOTNET_name or COMPlus_name, or else `key` in runtimeconfig.json. Each
  * reader leaves its result alone if the setting is absent, and complains and returns false if it
@@ -97,6 +105,13 @@ void clr_set_barrier(barrier_operation operation);
 void clr_retire_contexts(void);
 bool clr_block(void);
 void clr_unblock(bool token);
+
+/* roll.c: open and close bracket a stop of the world. Between them, the parts of a scan of the
+ * roots report each thread that the runtime offers them, and then their end. */
+void clr_roll_open(void);
+void clr_roll_offered(const besom_context *context, bool taken);
+void clr_roll_part_done(int parts);
+void clr_roll_close(void);
 
 /* handles.c */
 void clr_prepare_dependents(void *self, void *page);

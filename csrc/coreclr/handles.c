@@ -78,6 +78,7 @@ static clr_interface *refuse_another_store(void *self) {
     return NULL;
 }
 
+enum { STORE_SLOTS = 8, MANAGER_SLOTS = 18 };
 #define METHOD(function) ((clr_method)(function))
 
 static const clr_method store_methods[] = {
@@ -89,8 +90,8 @@ static const clr_method store_methods[] = {
     METHOD(create_dependent),  /* CreateDependentHandle */
     METHOD(keep),              /* complete destructor */
     METHOD(keep),              /* deleting destructor */
+    SPARES_FROM(STORE_SLOTS),
 };
-_Static_assert(COUNT_OF(store_methods) == 8, "IGCHandleStore");
 
 static clr_interface *get_store(void *self) {
     static clr_interface only = {store_methods};
@@ -116,8 +117,8 @@ static const clr_method manager_methods[] = {
     METHOD(exchange),             /* InterlockedCompareExchangeObjectInHandle */
     METHOD(fetch_type),           /* HandleFetchType */
     METHOD(trace_ref_counted),    /* TraceRefCountedHandles */
+    SPARES_FROM(MANAGER_SLOTS),
 };
-_Static_assert(COUNT_OF(manager_methods) == 18, "IGCHandleManager");
 
 clr_interface clr_handle_manager = {manager_methods};
 

@@ -3,30 +3,20 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #define EXPORT __attribute__((visibility("default")))
-#define MESSAGE_BYTES 1024
 #define DEBUGGER_MAJOR 2
 #define DEBUGGER_ZERO_BYTES 4096 /* more than any one of the stock collector's variables */
+#define WAY_BACK                                                                                   \
+    "or unset DOTNET_GCPath, DOTNET_GCName and System.GC.Path to run on the stock collector."
 
 clr_state clr = {.log = -1};
 
-void clr_complain(const char *format, ...) {
-    char message[MESSAGE_BYTES];
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
-    dprintf(STDERR_FILENO, "Besom: %s\n", message);
-}
-
 static void fatal(void *self, const char *message) {
-    clr_complain("fatal: %s", message);
-    RUNTIME(fatal, RESULT_ENGINE_FAULT); /* writes the crash dump, if one is asked for */
+    clr_fatal("%s", message);
 }
 
 /* Tells whoever started the process that the collector is loaded. The file is never created. */
@@ -43,7 +33,7 @@ static void leave_marker(void) {
 }
 
 /* NativeAOT always answers yes to this setting. On CoreCLR a yes only costs time. */
-static bool may_be_native_aot(void) {
+bool clr_may_be_native_aot(void) {
     bool conservative = false;
     return RUNTIME(get_flag, "gcConservative", "System.GC.Conservative", &conservative) &&
            conservative;
@@ -58,7 +48,7 @@ static hresult create_heap(void) {
     host.fatal = fatal;
     if (clr.no_affinity)
         host.keep_apart = NULL;
-    if (may_be_native_aot())
+    if (clr_may_be_native_aot())
         host.prepare_dependents = clr_prepare_dependents;
     if (clr.runtime_interface == RUNTIME_INTERFACE_NET8) {
         clr.settings.collectible_flag = NET8_TYPE_COLLECTIBLE;
@@ -81,8 +71,14 @@ static hresult initialize(void *self) {
     return RESULT_OK;
 }
 
+void clr_unknown_method(void) {
+    clr_fatal("the runtime called a method of the collector that is newer than GC interface %d.%d. "
+              "Update Besom, " WAY_BACK,
+              GC_INTERFACE_MAJOR, GC_INTERFACE_MINOR);
+}
+
 static clr_interface *gather_heap_methods(void) {
-    static clr_method methods[HEAP_SLOTS] = {[INITIALIZE] = (clr_method)initialize};
+    static clr_method methods[] = {[INITIALIZE] = (clr_method)initialize, SPARES_FROM(HEAP_SLOTS)};
     static clr_interface heap = {methods};
     const clr_slot *const lists[] = {
         clr_object_slots,       clr_world_slots,      clr_mode_slots,  clr_region_slots,
@@ -111,28 +107,41 @@ static void describe_to_debuggers(debugger_variables *variables) {
     variables->addresses[ADDRESS_OF_STRUCTURES_INVALID] = &invalid;
 }
 
-/* The runtime accepts any collector of its major version, and would call methods that this one
- * does not have: refusing is up to the collector. */
-static bool check_versions(const debugger_variables *expected) {
-    bool newer = clr.runtime_interface > RUNTIME_INTERFACE_NET10 ||
-                 expected->major > GC_INTERFACE_MAJOR || expected->minor > GC_INTERFACE_MINOR;
-    if (!newer && clr.runtime_interface >= RUNTIME_INTERFACE_NET8)
-        return true;
-    clr_complain("this runtime is %s than .NET 8 to 10, which this version supports (runtime "
-                 "interface %u, GC interface %u.%u). %s, or unset DOTNET_GCPath, DOTNET_GCName "
-                 "and System.GC.Path to run on the stock collector.",
-                 newer ? "newer" : "older", clr.runtime_interface, expected->major, expected->minor,
+static void refuse(bool newer) {
+    clr_complain("this runtime is %s than this version supports, which is .NET 8 and later with "
+                 "GC interface %d.x (the runtime's own interface is %u). %s, " WAY_BACK,
+                 newer ? "newer" : "older", GC_INTERFACE_MAJOR, clr.runtime_interface,
                  newer ? "Update Besom" : "Update .NET");
-    return false;
+}
+
+/* Only a new major version of the collector's interface breaks a collector. The other two numbers
+ * rise with most releases, as methods are appended. NativeAOT leaves `major` at 0. */
+static bool check_versions(const debugger_variables *expected) {
+    bool newer = expected->major > GC_INTERFACE_MAJOR;
+    bool older = clr.runtime_interface < RUNTIME_INTERFACE_NET8;
+    if (newer || older)
+        refuse(newer);
+    return !newer && !older;
+}
+
+/* A runtime that needs a newer major version gives up between the two exports, and prints only an
+ * error number. So the reason is given as the process exits. */
+static bool awaits_initialize;
+
+__attribute__((destructor)) static void explain_being_turned_down(void) {
+    if (awaits_initialize)
+        refuse(true);
 }
 
 EXPORT void GC_VersionInfo(version_info *version) {
     clr.runtime_interface = version->major;
     *version = (version_info){GC_INTERFACE_MAJOR, GC_INTERFACE_MINOR, 0, "Besom"};
+    awaits_initialize = true;
 }
 
 EXPORT hresult GC_Initialize(clr_runtime *runtime, clr_interface **heap, clr_interface **handles,
                              debugger_variables *variables) {
+    awaits_initialize = false;
     if (!check_versions(variables))
         return RESULT_FAILED;
     clr.runtime = runtime;

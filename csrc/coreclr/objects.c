@@ -110,11 +110,8 @@ static besom_object *get_containing_object(void *self, void *address, bool conde
 }
 
 static void check_member(besom_object **slot, void *argument) {
-    if (*slot && !is_heap_pointer(NULL, *slot, false)) {
-        clr_complain("fatal: the slot at %p holds %p, which is no object", (void *)slot,
-                     (void *)*slot);
-        RUNTIME(fatal, RESULT_ENGINE_FAULT);
-    }
+    if (*slot && !is_heap_pointer(NULL, *slot, false))
+        clr_fatal("the slot at %p holds %p, which is no object", (void *)slot, (void *)*slot);
 }
 
 static void validate_object_member(void *self, besom_object *object) {

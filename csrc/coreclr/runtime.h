@@ -7,8 +7,10 @@
 
 #include "besom.h"
 
-/* The newest versions that this host knows: .NET 10's. */
-enum { GC_INTERFACE_MAJOR = 5, GC_INTERFACE_MINOR = 5, RUNTIME_INTERFACE_NET10 = 4 };
+/* The collector's interface as this host implements it, which is .NET 10's. .NET 11 has 5.9, which
+ * adds variables for debuggers and no method. */
+enum { GC_INTERFACE_MAJOR = 5, GC_INTERFACE_MINOR = 5 };
+/* The runtime's own interface has one number: 1 in .NET 8, then 2, 4 and 5. */
 enum { RUNTIME_INTERFACE_NET8 = 1 };
 /* .NET 8 keeps two type flags elsewhere. */
 #define NET8_TYPE_COLLECTIBLE 0x10000000
@@ -23,6 +25,7 @@ typedef uint32_t hresult;
 #define RESULT_ENGINE_FAULT 0x80131506
 
 typedef void (*clr_method)(void);
+enum { SPARE_SLOTS = 32 }; /* at the end of a table, for the methods of runtimes to come */
 typedef struct clr_interface {
     const clr_method *methods;
 } clr_interface;

@@ -56,9 +56,11 @@ void clr_retire_contexts(void) {
 static void stop_world(void *self) {
     RUNTIME(suspend, SUSPEND_FOR_GC);
     clr_retire_contexts();
+    clr_roll_open();
 }
 
 static void resume_world(void *self) {
+    clr_roll_close();
     RUNTIME(restart, true);
 }
 
@@ -103,7 +105,9 @@ static void report_root(besom_object **slot, scan_context *context, uint32_t fla
 static _Thread_local struct { int threads_met, parts; } turns;
 
 static bool is_thread_in_part(void *self, besom_context *context, int part) {
-    return turns.threads_met++ % turns.parts == part;
+    bool taken = turns.threads_met++ % turns.parts == part;
+    clr_roll_offered(context, taken);
+    return taken;
 }
 
 static void scan_roots(void *self, besom_visitor *visitor, int generation, int part, int parts) {
@@ -113,6 +117,7 @@ static void scan_roots(void *self, besom_visitor *visitor, int generation, int p
     /* Told of a full collection, a gcServer runtime would add every static field to every part.
      * Handles already keep those alive. The generation has no other effect. */
     RUNTIME(scan_roots, report_root, BESOM_GEN0, OLDEST_GENERATION, &scan.context);
+    clr_roll_part_done(parts);
 }
 
 static void report_weak_root(besom_object **slot, uintptr_t *extra, void *context, void *visitor) {

@@ -3,6 +3,7 @@
 import fcntl
 import json
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -47,6 +48,14 @@ def ask(settings, *commands, config=None, **options):
     answers = [json.loads(line) for line in output.splitlines()]
     assert "BesomVersion" in answers[0]
     return answers
+
+
+def play(name, *arguments, **variables):
+    """Runs a play of clr_stand_in.py against the library. What the play returns is `answer`."""
+    result = capture([sys.executable, HERE / "clr_stand_in.py", paths.artifact(dotnet.LIBRARY),
+                      name, *map(json.dumps, arguments)], dotnet.stock_environment() | variables)
+    result.answer = json.loads(result.stdout) if result.returncode == 0 else None
+    return result
 
 
 def read_log(path):

@@ -1,29 +1,16 @@
-"""The library's exports, and the runtimes that it refuses."""
+"""The library's exports, and the runtimes that it accepts and refuses."""
 
-import ctypes
+import signal
 import subprocess
 
 import pytest
+from clr_subject import play
 
 from pygc import dotnet, paths
 
-HEAP_SLOTS, RUNTIME_SLOTS = 89, 52
-DEBUGGER_VARIABLE_BYTES = 40 * 8
-
-
-def load(runtime_interface, gc_interface):
-    """Plays a runtime's first two calls. Returns the result, and the table of heap methods."""
-    library = ctypes.CDLL(str(paths.artifact(dotnet.LIBRARY)))
-    version = (ctypes.c_uint32 * 6)(runtime_interface)
-    library.GC_VersionInfo(version)
-    assert version[:2] == [5, 5]
-    heap = ctypes.POINTER(ctypes.POINTER(ctypes.c_void_p))()
-    variables = ctypes.create_string_buffer(bytes(gc_interface), DEBUGGER_VARIABLE_BYTES)
-    no_answer = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: 0)
-    runtime = ctypes.pointer((type(no_answer) * RUNTIME_SLOTS)(*[no_answer] * RUNTIME_SLOTS))
-    result = library.GC_Initialize(ctypes.byref(runtime), ctypes.byref(heap),
-                                   ctypes.byref(ctypes.c_void_p()), variables)
-    return result, heap[0][:HEAP_SLOTS] if heap else None
+# The runtime's own interface, then the major and minor version of the collector's.
+RUNTIMES = {"net8": (1, 5, 2), "net9": (2, 5, 3), "net10": (4, 5, 5), "net11": (5, 5, 9),
+            "nativeaot": (4, 0, 0), "newer_minor": (5, 5, 30), "newer_runtime": (9, 5, 9)}
 
 
 def test_only_the_two_entry_points_are_exported():
@@ -32,17 +19,31 @@ def test_only_the_two_entry_points_are_exported():
     assert sorted(symbols.split()) == ["GC_Initialize", "GC_VersionInfo"]
 
 
-@pytest.mark.parametrize("runtime_interface, gc_interface", [(1, (5, 2)), (2, (5, 3)), (4, (5, 5))])
-def test_a_known_runtime_gets_every_method(runtime_interface, gc_interface):
-    result, methods = load(runtime_interface, gc_interface)
-    assert result == 0 and all(methods)
+@pytest.mark.parametrize("runtime", RUNTIMES)
+def test_a_compatible_runtime_gets_every_method(runtime):
+    result = play("load", *RUNTIMES[runtime])
+    assert (result.answer["result"], result.answer["version"], result.stderr) == (0, [5, 5], "")
+    assert all(result.answer["methods"])
 
 
-@pytest.mark.parametrize("runtime_interface, gc_interface, word", [
-    (5, (5, 5), "newer"), (4, (5, 6), "newer"), (4, (6, 0), "newer"), (0, (0, 0), "older")])
-def test_an_unknown_runtime_is_refused_with_the_way_back(
-        capfd, runtime_interface, gc_interface, word):
-    result, methods = load(runtime_interface, gc_interface)
-    message = capfd.readouterr().err
-    assert result != 0 and methods is None
-    assert f"is {word} than .NET 8 to 10" in message and "unset DOTNET_GCPath" in message
+@pytest.mark.parametrize("versions, word, remedy", [
+    ((5, 6, 0), "newer", "Update Besom"), ((9, 255, 9), "newer", "Update Besom"),
+    ((0, 0, 0), "older", "Update .NET")])
+def test_an_incompatible_runtime_is_refused_with_the_way_back(versions, word, remedy):
+    result = play("load", *versions)
+    assert result.answer["result"] != 0 and result.answer["methods"] is None
+    assert result.stderr.startswith(f"Besom: this runtime is {word} than")
+    assert remedy in result.stderr and "unset DOTNET_GCPath" in result.stderr
+
+
+def test_a_runtime_that_turns_the_version_down_by_itself_gets_the_same_message():
+    message = play("turn_down", 9).stderr
+    assert message == play("load", 9, 6, 0).stderr and "Update Besom" in message
+
+
+@pytest.mark.parametrize("interface", ["heap", "manager"])
+def test_a_call_of_a_method_that_a_newer_runtime_added_ends_with_the_way_back(interface):
+    result = play("call_a_new_method", interface, *RUNTIMES["newer_minor"])
+    assert result.returncode == -signal.SIGABRT
+    assert "called a method of the collector that is newer than" in result.stderr
+    assert "Update Besom" in result.stderr and "unset DOTNET_GCPath" in result.stderr

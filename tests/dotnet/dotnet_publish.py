@@ -9,17 +9,14 @@ from dotnet_scenarios import built_once, compiled, sources
 
 from pygc import dotnet, paths
 
-MAJOR = {"net10": 10, "net9": 9, "net8": 8, "nativeaot": 10}
+MAJOR = {"net11": 11, "net10": 10, "net9": 9, "net8": 8, "nativeaot": 10}
+NET11_VERSION = "11.0.0"
 # MSBuild runs once and briefly, as the compiler does.
 PUBLISHER = Collector("stock", dotnet.COMPILER_SETTINGS, besom=False)
 
 
-@built_once
-def program(runtime):
-    """The command that runs scenarios on a runtime. A publish is kept until a source changes."""
-    if runtime == "net10":
-        return compiled()
-    files = [*sources("conformance", "runtime"), HERE / "Scenarios.csproj"]
+def kept(runtime, files, build):
+    """A directory with copies of the files and what `build` makes there, until a file changes."""
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)
                             + dotnet.sdk().version.encode()).hexdigest()
     directory = paths.cache("published") / runtime
@@ -31,9 +28,44 @@ def program(runtime):
             directory.mkdir()
             for file in files:
                 shutil.copy(file, directory)
-            run(PUBLISHER, [
-                dotnet.sdk().dotnet, "publish", directory, "--disable-build-servers",
-                "--output", directory / "out", f"-p:Major={MAJOR[runtime]}",
-                f"-p:PublishAot={runtime == 'nativeaot'}"])
+            build(directory)
             stamp.touch()
-    return (str(directory / "out" / "Scenarios"),)
+    return directory
+
+
+def msbuild(verb, directory, *options):
+    run(PUBLISHER, [dotnet.sdk().dotnet, verb, directory, "--disable-build-servers", *options])
+
+
+def published(runtime):
+    """The scenarios as one self-contained program."""
+    def publish(directory):
+        msbuild("publish", directory, "--output", directory / "out", f"-p:Major={MAJOR[runtime]}",
+                f"-p:PublishAot={runtime == 'nativeaot'}")
+    files = [*sources("conformance", "runtime"), HERE / "Scenarios.csproj"]
+    return str(kept(runtime, files, publish) / "out" / "Scenarios")
+
+
+def launcher(version):
+    """The `dotnet` of a private installation that holds only this runtime."""
+    def install(directory):
+        packages = directory / "packages"
+        msbuild("restore", directory, "--packages", packages, f"-p:Wanted={version}")
+        framework = directory / "shared" / dotnet.CORE_FRAMEWORK / version
+        (files,) = packages.glob(f"*/{version}/runtimes/linux-x64")
+        for part in (files / "native", *files.glob("lib/*")):
+            shutil.copytree(part, framework, dirs_exist_ok=True)
+        resolver = directory / "host" / "fxr" / version
+        resolver.mkdir(parents=True)
+        shutil.copy(framework / "libhostfxr.so", resolver)
+        shutil.copy(dotnet.sdk().dotnet, directory)
+        shutil.rmtree(packages)
+    return str(kept(version, [HERE / "Runtime.csproj"], install) / "dotnet")
+
+
+@built_once
+def program(runtime):
+    """The command that runs scenarios on a runtime."""
+    if runtime == "net11":
+        return (launcher(NET11_VERSION), "exec", "--fx-version", NET11_VERSION, compiled()[-1])
+    return compiled() if runtime == "net10" else (published(runtime),)

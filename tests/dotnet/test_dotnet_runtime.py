@@ -42,8 +42,10 @@ def test_runtime(collector, scenario):
     check(scenario, collector, among=PLAN[collector])
 
 
-# .NET 8 has other type flags. NativeAOT has another barrier and stack walker, and emits no code.
+# .NET 11 has a newer interface, and .NET 8 other type flags. NativeAOT has another barrier and
+# stack walker, and emits no code.
 OTHER_RUNTIMES = {
+    "net11": SURVIVAL + EXACT,
     "net8": EXACT,
     "nativeaot": SURVIVAL + runtime("Handles", "Finalizers"),
 }

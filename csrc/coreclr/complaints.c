@@ -1,0 +1,43 @@
+/* Messages on standard error, and the end of a process that cannot go on. */
+#include "clr.h"
+
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define MESSAGE_BYTES 1024
+
+/* Not through stderr, whose lock a stopped thread may hold. */
+__attribute__((format(printf, 2, 0))) static void say(const char *prefix, const char *format,
+                                                      va_list arguments) {
+    char message[MESSAGE_BYTES];
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    dprintf(STDERR_FILENO, "Besom: %s%s\n", prefix, message);
+}
+
+void clr_complain(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    say("", format, arguments);
+    va_end(arguments);
+}
+
+static bool is_abort_handled(void) {
+    struct sigaction action;
+    return !sigaction(SIGABRT, NULL, &action) && action.sa_handler != SIG_DFL;
+}
+
+/* Never call CoreCLR's fatal method: it enters cooperative mode, which waits for the end of the
+ * collection. CoreCLR writes a crash dump from its SIGABRT handler too. NativeAOT has no such
+ * handler, and its fatal method writes the dump and waits for nothing. */
+void clr_fatal(const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    say("fatal: ", format, arguments);
+    va_end(arguments);
+    if (!is_abort_handled() && clr_may_be_native_aot())
+        RUNTIME(fatal, RESULT_ENGINE_FAULT);
+    abort();
+}
