@@ -101,22 +101,34 @@ static void report_root(besom_object **slot, scan_context *context, uint32_t fla
                flags & (BESOM_ROOT_INTERIOR | BESOM_ROOT_PINNED));
 }
 
-/* Every part meets the threads in the same order, and takes each one whose turn it is. */
-static _Thread_local struct { int threads_met, parts; } turns;
+#define GOLDEN_RATIO_BITS 0x9E3779B97F4A7C15U /* 2^64 / phi: spreads addresses at any stride */
+
+/* Of the scan that this thread is in. 0 in a walk that the runtime starts by itself. */
+static _Thread_local int scan_parts;
+
+/* Deal a thread by its context's address, never by its place in the runtime's list. That list
+ * changes even while the world is stopped: a new thread shows in it once it has a context, which it
+ * gets without a lock. So two parts need not be offered the same threads. */
+static int part_of(const besom_context *context, int parts) {
+    uint64_t fraction = (uintptr_t)context * GOLDEN_RATIO_BITS >> 32;
+    return (int)(fraction * (uint64_t)parts >> 32);
+}
 
 static bool is_thread_in_part(void *self, besom_context *context, int part) {
-    bool taken = turns.threads_met++ % turns.parts == part;
+    if (!scan_parts)
+        return true;
+    bool taken = part_of(context, scan_parts) == part;
     clr_roll_offered(context, taken);
     return taken;
 }
 
 static void scan_roots(void *self, besom_visitor *visitor, int generation, int part, int parts) {
     root_scan scan = {{.thread_number = part, .thread_count = parts, .promotion = true}, visitor};
-    turns.threads_met = 0;
-    turns.parts = parts;
+    scan_parts = parts;
     /* Told of a full collection, a gcServer runtime would add every static field to every part.
      * Handles already keep those alive. The generation has no other effect. */
     RUNTIME(scan_roots, report_root, BESOM_GEN0, OLDEST_GENERATION, &scan.context);
+    scan_parts = 0;
     clr_roll_part_done(parts);
 }
 
