@@ -15,6 +15,8 @@ FIRST_KEY = "besom_bench"  # its value is the version
 VERSION = 1
 LARGEST_NUMBER = schemas.ORDINARY_BELOW
 SCHEMA = schemas.Schema("bench-results")
+# The order in which a machine's facts are shown, since tools that rewrite JSON may sort its keys.
+_MACHINE_ORDER = ("processor", "cores", "memory", "system", ".NET SDK", "Besom", "load at start")
 
 
 class ResultsError(PygcError):
@@ -110,6 +112,8 @@ def _checked(document: dict[str, Any], place_of: Callable[[schemas.Steps], str])
         name = misfit.field.removeprefix(".") or "the document"
         raise ResultsError(f"{place_of(misfit.steps)}: {name} {misfit.cause}") from None
     results: Results = _built(Results, document)
+    known = [name for name in _MACHINE_ORDER if name in results.machine]
+    results.machine = {name: results.machine[name] for name in [*known, *sorted(results.machine)]}
     return results
 
 

@@ -121,7 +121,8 @@ def _method(results: Results) -> Section:
     facts = [("command", results.command), ("started", results.started),
              ("rounds", str(results.rounds)), *results.machine.items()]
     descriptions = {run.peer: peers.PEERS[run.peer].description
-                    for run in results.runs if run.peer in peers.PEERS} | results.peers
+                    for run in results.runs if run.peer in peers.PEERS}
+    descriptions |= sorted(results.peers.items())
     return Section("Machine and method", METHOD, tables=[
         Table((), facts, is_prose=True),
         Table((), list(descriptions.items()), "Peers", is_prose=True)])

@@ -14,6 +14,7 @@ KEY = "besom_log"
 VERSION = 1
 SCHEMA = schemas.Schema("collection-log")
 SPACES = ("gen0", "gen1", "gen2", "large", "pinned")
+PHASES = ("stop", "roots", "mark", "weak", "plan", "move", "sweep", "verify")
 SLICE = "slice"
 LARGEST_NUMBER = 2**64 - 1
 # A later Besom may add kinds, reasons and phases. Each takes a row or a colour, hence a limit.
@@ -23,8 +24,9 @@ _FREED, _COMMITTED, _FIRST_PHASE = range(_AFTER.stop, _AFTER.stop + 3)
 
 
 @functools.lru_cache
-def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
-    return names
+def in_order(phases: tuple[str, ...]) -> tuple[str, ...]:
+    """As they run, whatever the order of a record's keys; unknown ones last. Pauses share it."""
+    return (*(phase for phase in PHASES if phase in phases), *sorted(set(phases) - set(PHASES)))
 
 
 @dataclass(init=False, slots=True)
@@ -47,8 +49,9 @@ class Pause:
         self.index, self.start_ns, self.pause_ns = int(index), int(start_ns), int(pause_ns)
         self.kind, self.reason = sys.intern(kind), sys.intern(reason)
         self.free_pages = None if free_pages is None else int(free_pages)
-        self._phases = _shared(tuple(phase_ns))
-        figures = (*bytes_before, *bytes_after, freed_bytes, committed_bytes, *phase_ns.values())
+        self._phases = in_order(tuple(phase_ns))
+        figures = (*bytes_before, *bytes_after, freed_bytes, committed_bytes,
+                   *map(phase_ns.__getitem__, self._phases))
         self._figures = struct.pack(f"{len(figures)}Q", *map(int, figures))
 
     def _unpacked(self) -> memoryview:

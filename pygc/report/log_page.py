@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pygc.report import log_plots, units
-from pygc.report.log import Log, Pause
+from pygc.report.log import Log, Pause, in_order
 from pygc.report.page import Finding, Page, Section, Table
 
 LONGEST_LISTED = 10
@@ -120,7 +120,7 @@ def _phases(by_kind: dict[str, list[Pause]]) -> Section:
     for kind, pauses in by_kind.items():
         for pause in pauses:
             totals[kind].update(pause.phase_ns)
-    named = dict.fromkeys(phase for total in totals.values() for phase in total)
+    named = in_order(tuple(phase for total in totals.values() for phase in total))
     phases = [phase for phase in named if any(total[phase] for total in totals.values())]
     rows = [(kind, *(_time(total[phase]) for phase in phases)) for kind, total in totals.items()]
     if not phases:

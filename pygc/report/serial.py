@@ -14,6 +14,7 @@ PASSED, FAILED, SKIPPED, UNFINISHED, PANICKED = "ok", "FAILED", "skipped", "unfi
 # The marks of a program's output and of a collection are here to hide what follows them.
 _MARK = re.compile(r'(# [>~{]|# boot (?=\{)|# start |# failed |Bail out!|(?<!\w)1\.\.(?=\d)'
                    r'|(?<!\w)(?:not )?ok (?=\d+ - ))(.*)')
+_PASTED_SPACE = "\N{NO-BREAK SPACE}"  # in a log copied from a web page
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
@@ -38,7 +39,7 @@ class Serial:
         """Passes the blocks on, and reads them as they go by: a pipe can be read only once."""
         rest = ""
         for block in blocks:
-            lines, _, rest = (rest + block).rpartition("\n")
+            lines, _, rest = (rest + block.replace(_PASTED_SPACE, " ")).rpartition("\n")
             rest = rest[:LONGEST_LINE_LETTERS]
             if self.booted or "# " in lines or "Bail out!" in lines:
                 self._read(lines)

@@ -74,6 +74,14 @@ def installed(request, tmp_path_factory):
     return request.param(tmp_path_factory.mktemp("installed"))
 
 
+def test_setuptools_states_the_license_without_a_warning(tmp_path):
+    script = ("import sys; from setuptools import build_meta\n"
+              "build_meta.prepare_metadata_for_build_wheel(sys.argv[1])")
+    assert "Warning" not in run(sys.executable, "-c", script, tmp_path, cwd=CHECKOUT)
+    metadata = next(tmp_path.glob("*.dist-info/METADATA")).read_text().splitlines()
+    assert {"License: MIT", "License-Expression: MIT"} & set(metadata)
+
+
 def test_the_python_api_the_plugin_and_the_strategies_work(installed):
     (installed.place / "test_user.py").write_text(USER_TESTS)
     assert "3 passed" in installed.run("python", "-m", "pytest", "test_user.py")

@@ -50,6 +50,16 @@ def test_results_read_the_same_however_they_were_saved(tmp_path):
         assert source.page_for(path).verdict == bench_page.build(results(RUNS)).verdict
 
 
+def test_results_with_their_keys_sorted_give_the_same_tables(tmp_path):
+    def tables(text):
+        (tmp_path / "results.json").write_text(text)
+        return [section.tables for section in source.page_for(tmp_path / "results.json").sections]
+
+    text = to_json(results(RUNS, machine={"processor": "x", "cores": "2", "rack": "7", "fan": "1"},
+                           peers={"theirs": "unknown", "other": "unknown too"}))
+    assert tables(json.dumps(json.loads(text), sort_keys=True)) == tables(text)
+
+
 def test_cut_or_doubled_results_are_refused_with_the_line(tmp_path):
     text, path = to_json(results(RUNS)), tmp_path / "results.json"
     path.write_text(text[:-30])

@@ -96,6 +96,15 @@ def test_reading_a_log_takes_less_memory_than_its_size_on_disk(tmp_path, monkeyp
         tracemalloc.stop()
 
 
+def test_a_log_with_its_keys_sorted_gives_the_same_tables(page_of):
+    def tables(text):
+        return [section.tables for section in page_of(text).sections]
+
+    text = record(1, 0, 1, phase_ns={"stop": 5, "mark": 5, "later": 2, "added": 1})
+    assert tables(json.dumps(json.loads(text), sort_keys=True)) == tables(text)
+    assert tables(text)[1][0].columns == ("Kind", "stop", "mark", "added", "later")
+
+
 def test_a_fault_in_an_indented_record_is_placed_on_its_own_line(page_of):
     with pytest.raises(InputError, match=r'line 7: "bytes_after.2." must be .*, not null'):
         page_of(reordered(record(1, 0, 1, bytes_after=[0, 0, None, 0, 0]), indent=2))
@@ -179,7 +188,7 @@ def test_the_input_is_never_overwritten(tmp_path):
     assert (tmp_path / "gc.log").read_text() == LOG
 
 
-def test_phases_keep_the_order_of_the_log_and_time_spent_verifying_is_pointed_out(page_of):
+def test_phases_come_in_the_order_they_run_and_time_spent_verifying_is_pointed_out(page_of):
     page = page_of(record(1, 0, 1, phase_ns={"mark": 0, "plan": 0, "verify": 500_000})
                    + record(2, 5, 1, "full", phase_ns={"mark": 9, "plan": 0, "verify": 0}))
     assert page.sections[1].tables[0].columns == ("Kind", "mark", "verify")

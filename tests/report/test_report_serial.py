@@ -21,7 +21,8 @@ def page_of(tmp_path):
 
 
 @pytest.mark.parametrize("text", [
-    PANIC, PANIC.rstrip(), PANIC.replace("\n", "\r\n"),
+    PANIC, PANIC.rstrip(), PANIC.replace(" ", "\xa0", 4).replace("l out", "l\xa0out"),
+    PANIC.replace("\n", "\r\n"),
     "".join(f"\x1b[32m12:00:01 {line}\x1b[0m\n" for line in PANIC.splitlines())])
 def test_the_page_leads_with_a_panic_and_lists_the_scenarios(page_of, text):
     page = page_of(text)
