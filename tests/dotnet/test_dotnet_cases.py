@@ -15,7 +15,7 @@ def total(records, *fields):
     return sum(record[field] for record in records for field in fields)
 
 
-def test_N1_a_young_pause_follows_the_stores_not_the_length_of_the_array():
+def test_a_young_pause_follows_the_stores_not_the_length_of_the_array():
     outcome = run_one("Costs.scattered_stores", BESOM)
     short, long, more = (total(outcome.measured(name), *WORK)
                          for name in ("short_array", "long_array", "more_stores"))
@@ -23,13 +23,13 @@ def test_N1_a_young_pause_follows_the_stores_not_the_length_of_the_array():
     assert 5 * long <= more <= 12 * long
 
 
-def test_N2_a_concurrent_dictionary_costs_per_object_what_an_array_costs():
+def test_a_concurrent_dictionary_costs_per_object_what_an_array_costs():
     outcome = run_one("Costs.dictionary_and_array", BESOM)
     dictionary, array = (total(outcome.measured(name), *WORK) for name in ("dictionary", "array"))
     assert 10_000_000 <= dictionary <= 1.25 * array <= 30_000_000
 
 
-def test_N3_disposed_finalizable_objects_die_young_and_cheaply():
+def test_disposed_finalizable_objects_die_young_and_cheaply():
     made = 2_000_000
     outcome = run_one("Costs.disposed_finalizables", BESOM)
     (plain,), (finalizable,) = outcome.spans("plain"), outcome.spans("finalizable")
@@ -40,7 +40,7 @@ def test_N3_disposed_finalizable_objects_die_young_and_cheaply():
     assert total(finalizable, "survived_bytes") <= total(finalizable, "freed_bytes") / 100
 
 
-def test_N4_a_million_old_handles_and_finalizers_add_nothing_to_a_young_collection():
+def test_a_million_old_handles_and_finalizers_add_nothing_to_a_young_collection():
     outcome = run_one("Costs.old_handles", BESOM)
     for work in WORK:
         without, beside = (total(outcome.measured(name), work) for name in ("without", "with"))
@@ -48,7 +48,7 @@ def test_N4_a_million_old_handles_and_finalizers_add_nothing_to_a_young_collecti
     assert total(outcome.measured("with"), "handles_visited") >= 1000
 
 
-def test_N5_a_chain_of_dependent_handles_takes_linear_work_in_any_order():
+def test_a_chain_of_dependent_handles_takes_linear_work_in_any_order():
     links = 20_000
     outcome = run_one("Costs.dependent_chain", BESOM, links=links)
     collections = [*([record] for record in outcome.measured("young") + outcome.measured("full")),
@@ -60,7 +60,7 @@ def test_N5_a_chain_of_dependent_handles_takes_linear_work_in_any_order():
 
 
 @pytest.mark.parametrize("length", [100, 4000, 30_000, 80_000, 100_000, 600_000, 5 * MB])
-def test_N6_N7_a_limit_is_nine_tenths_full_before_it_throws_and_then_serves_any_space(length):
+def test_a_limit_is_nine_tenths_full_before_it_throws_and_then_serves_any_space(length):
     outcome = run_one("Limits.fill_then_reuse", BESOM.plus(GCHeapHardLimit=LIMIT),
                       limit=LIMIT, length=length)
     assert 0.9 * LIMIT <= outcome.fact("held") <= LIMIT
@@ -69,7 +69,7 @@ def test_N6_N7_a_limit_is_nine_tenths_full_before_it_throws_and_then_serves_any_
     assert max(record["committed_bytes"] for record in outcome.started.log) <= LIMIT
 
 
-def test_N8_a_queue_that_keeps_three_fifths_of_a_container_alive_runs_on():
+def test_a_queue_that_keeps_three_fifths_of_a_container_alive_runs_on():
     allocated, live, heap_limit = 10 * LIMIT, LIMIT * 3 // 5, LIMIT * 3 // 4
     outcome = run_one("Limits.queue_of_blocks", BESOM.plus(GCTotalPhysicalMemory=LIMIT),
                       live=live, total=allocated)
@@ -80,7 +80,7 @@ def test_N8_a_queue_that_keeps_three_fifths_of_a_container_alive_runs_on():
         (heap_limit - live) / 4)
 
 
-def test_N9_churning_large_buffers_stay_near_the_live_size_and_wait_for_no_whole_cycle():
+def test_churning_large_buffers_stay_near_the_live_size_and_wait_for_no_whole_cycle():
     outcome = run_one("Costs.large_buffers", BESOM)
     (pauses,) = outcome.spans("churn")
     assert max(record["committed_bytes"] for record in pauses) <= 2.5 * outcome.fact("live")
