@@ -23,10 +23,14 @@ def test_a_young_pause_follows_the_stores_not_the_length_of_the_array():
     assert 5 * long <= more <= 12 * long
 
 
-def test_a_concurrent_dictionary_costs_per_object_what_an_array_costs():
+def test_workers_share_the_trace_of_a_concurrent_dictionary_as_they_do_an_arrays():
+    """Each hangs from one root, so only work that is offered reaches a second worker. The log
+    counts an object once however often it is scanned: tests/core counts the scans."""
     outcome = run_one("Costs.dictionary_and_array", BESOM)
-    dictionary, array = (total(outcome.measured(name), *WORK) for name in ("dictionary", "array"))
-    assert 10_000_000 <= dictionary <= 1.25 * array <= 30_000_000
+    for name in "dictionary", "array":
+        records = outcome.measured(name)
+        assert total(records, "objects_visited") >= 10_000_000, name
+        assert max(record["busy_workers"] for record in records) > 1, name
 
 
 def test_disposed_finalizable_objects_die_young_and_cheaply():
