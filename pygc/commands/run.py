@@ -82,7 +82,7 @@ def command(arguments: tuple[str, ...]) -> None:
         code = _supervise(arguments, {**os.environ, **loading, "DOTNET_BesomMarker": marker.name})
         loaded = bool(marker.read(1))
     if not loaded:
-        click.echo(f"pygc: Besom was not loaded by {arguments[0]}. It needs .NET 8, 9 or 10, or a "
+        click.echo(f"pygc: Besom was not loaded by {arguments[0]}. It needs .NET 8 or later, or a "
                    "NativeAOT program published with IlcStandaloneGCSupport=true.", err=True)
     if code < 0:
         _die_by(-code)
