@@ -69,7 +69,7 @@ static inline uint64_t clr_now_ns(void) {
 }
 
 /* load.c */
-bool clr_may_be_native_aot(void);
+__attribute__((noreturn)) void clr_too_new(const char *what); /* a fatal message */
 /* Ends a table, so that a newer runtime's call past the known methods gets a message. */
 #define SPARES_FROM(slot) [(slot)...(slot) + SPARE_SLOTS - 1] = clr_unknown_method
 void clr_unknown_method(void);

@@ -1,7 +1,6 @@
 /* Messages on standard error, and the end of a process that cannot go on. */
 #include "clr.h"
 
-#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,20 +23,12 @@ void clr_complain(const char *format, ...) {
     va_end(arguments);
 }
 
-static bool is_abort_handled(void) {
-    struct sigaction action;
-    return !sigaction(SIGABRT, NULL, &action) && action.sa_handler != SIG_DFL;
-}
-
-/* Never call CoreCLR's fatal method: it enters cooperative mode, which waits for the end of the
- * collection. CoreCLR writes a crash dump from its SIGABRT handler too. NativeAOT has no such
- * handler, and its fatal method writes the dump and waits for nothing. */
+/* Never call the runtime's fatal method. CoreCLR's waits for the end of the collection, and
+ * NativeAOT's just returns. CoreCLR writes a crash dump from its SIGABRT handler. */
 void clr_fatal(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
     say("fatal: ", format, arguments);
     va_end(arguments);
-    if (!is_abort_handled() && clr_may_be_native_aot())
-        RUNTIME(fatal, RESULT_ENGINE_FAULT);
     abort();
 }

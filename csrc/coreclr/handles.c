@@ -1,13 +1,16 @@
 /* IGCHandleManager and IGCHandleStore. The runtime numbers handle types as the core does. */
 #include "clr.h"
 
-static besom_handle *create(void *self, besom_object *target, besom_handle_type type) {
-    return besom_handle_new(clr.heap, type, target, NULL);
-}
-
+/* The runtime would take a null handle of an unknown type for a lack of memory. */
 static besom_handle *create_with_extra(void *self, besom_object *target, besom_handle_type type,
                                        void *extra) {
+    if (type > BESOM_HANDLE_WEAK_INTERIOR)
+        clr_too_new("type of handle");
     return besom_handle_new(clr.heap, type, target, extra);
+}
+
+static besom_handle *create(void *self, besom_object *target, besom_handle_type type) {
+    return create_with_extra(self, target, type, NULL);
 }
 
 static besom_handle *create_dependent(void *self, besom_object *primary, besom_object *secondary) {

@@ -33,7 +33,7 @@ static void leave_marker(void) {
 }
 
 /* NativeAOT always answers yes to this setting. On CoreCLR a yes only costs time. */
-bool clr_may_be_native_aot(void) {
+static bool may_be_native_aot(void) {
     bool conservative = false;
     return RUNTIME(get_flag, "gcConservative", "System.GC.Conservative", &conservative) &&
            conservative;
@@ -48,7 +48,7 @@ static hresult create_heap(void) {
     host.fatal = fatal;
     if (clr.no_affinity)
         host.keep_apart = NULL;
-    if (clr_may_be_native_aot())
+    if (may_be_native_aot())
         host.prepare_dependents = clr_prepare_dependents;
     if (clr.runtime_interface == RUNTIME_INTERFACE_NET8) {
         clr.settings.collectible_flag = NET8_TYPE_COLLECTIBLE;
@@ -71,10 +71,14 @@ static hresult initialize(void *self) {
     return RESULT_OK;
 }
 
-void clr_unknown_method(void) {
-    clr_fatal("the runtime called a method of the collector that is newer than GC interface %d.%d. "
+void clr_too_new(const char *what) {
+    clr_fatal("the runtime asked for a %s that is newer than GC interface %d.%d. "
               "Update Besom, " WAY_BACK,
-              GC_INTERFACE_MAJOR, GC_INTERFACE_MINOR);
+              what, GC_INTERFACE_MAJOR, GC_INTERFACE_MINOR);
+}
+
+void clr_unknown_method(void) {
+    clr_too_new("method");
 }
 
 static clr_interface *gather_heap_methods(void) {

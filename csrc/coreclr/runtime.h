@@ -22,7 +22,6 @@ typedef uint32_t hresult;
 #define RESULT_OUT_OF_MEMORY 0x8007000E
 #define RESULT_BAD_ARGUMENT 0x80070057
 #define RESULT_TIMEOUT 0x800705B4
-#define RESULT_ENGINE_FAULT 0x80131506
 
 typedef void (*clr_method)(void);
 enum { SPARE_SLOTS = 32 }; /* at the end of a table, for the methods of runtimes to come */
@@ -244,7 +243,7 @@ typedef struct runtime_methods {
     clr_method unused_23[4];
     void (*set_barrier)(void *, barrier_parameters *);
     void (*enable_finalization)(void *, bool has_work);
-    void (*fatal)(void *, hresult code);
+    clr_method unused_29;
     bool (*finalize_eagerly)(void *, besom_object *);
     clr_method unused_31;
     bool (*get_flag)(void *, const char *name, const char *key, bool *value);

@@ -14,6 +14,7 @@ SCAN_ROOTS, VISIT_CONTEXTS, FATAL, COUNT_CPUS = 2, 17, 29, 47
 GARBAGE_COLLECT, IS_THREAD_IN_PART, HEAP_SLOTS, MANAGER_SLOTS = 28, 40, 89, 18
 DEBUGGER_VARIABLE_BYTES = 64 * 8
 CONTEXT_BYTES, THREAD_NUMBER_OFFSET = 56, 8
+CREATE_HANDLE, NEW_HANDLE_TYPE = 5, 12
 BLOCKING = 2
 NET10 = (4, 5, 5)
 
@@ -85,11 +86,12 @@ def turn_down(library, runtime_interface):
     ctypes.CDLL(library).GC_VersionInfo((c_uint32 * 6)(runtime_interface))
 
 
-def call_a_new_method(library, interface, *versions):
+def ask_for(library, novelty, *versions):
     runtime = Runtime(library, versions=versions)
-    table, slot = {"heap": (runtime.heap, HEAP_SLOTS),
-                   "manager": (runtime.manager, MANAGER_SLOTS)}[interface]
-    CFUNCTYPE(None, Interface)(table[0][slot])(table)
+    table, slot = {"heap method": (runtime.heap, HEAP_SLOTS),
+                   "manager method": (runtime.manager, MANAGER_SLOTS),
+                   "handle": (runtime.manager, CREATE_HANDLE)}[novelty]
+    CFUNCTYPE(None, Interface, c_void_p, c_int)(table[0][slot])(table, None, NEW_HANDLE_TYPE)
 
 
 def change_the_list(library, change, threads, cpus):

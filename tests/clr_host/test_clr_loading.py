@@ -41,9 +41,10 @@ def test_a_runtime_that_turns_the_version_down_by_itself_gets_the_same_message()
     assert message == play("load", 9, 6, 0).stderr and "Update Besom" in message
 
 
-@pytest.mark.parametrize("interface", ["heap", "manager"])
-def test_a_call_of_a_method_that_a_newer_runtime_added_ends_with_the_way_back(interface):
-    result = play("call_a_new_method", interface, *RUNTIMES["newer_minor"])
+@pytest.mark.parametrize("novelty, named", [
+    ("heap method", "method"), ("manager method", "method"), ("handle", "type of handle")])
+def test_a_request_for_what_a_newer_runtime_added_ends_with_the_way_back(novelty, named):
+    result = play("ask_for", novelty, *RUNTIMES["newer_minor"])
     assert result.returncode == -signal.SIGABRT
-    assert "called a method of the collector that is newer than" in result.stderr
+    assert f"asked for a {named} that is newer than" in result.stderr
     assert "Update Besom" in result.stderr and "unset DOTNET_GCPath" in result.stderr

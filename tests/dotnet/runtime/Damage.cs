@@ -34,6 +34,17 @@ static class Damage
         });
     }
 
+    /// <summary>The ballast keeps the cycle running while the harm is done.</summary>
+    [Scenario]
+    static void on_the_background_thread()
+    {
+        Node ballast = Node.Chain(300_000);
+        Age();
+        BackgroundCycle(meanwhile: Harm);
+        GC.Collect();
+        GC.KeepAlive(ballast);
+    }
+
     [Scenario]
     static void on_the_finalizer_thread()
     {
