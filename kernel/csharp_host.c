@@ -80,12 +80,14 @@ static void put_utf16(const uint16_t *text, const uint16_t *end) {
     }
 }
 
-void kernel_write(const uint16_t *text, int length) {
+/* `ends_line` stands for a newline after the text, so that writing a line allocates nothing. */
+void kernel_write(const uint16_t *text, int length, bool ends_line) {
     bool were_on = interrupts_off();
-    for (const uint16_t *end = text + length, *line_end; text < end; text = line_end + 1) {
+    const uint16_t *end = text + length;
+    for (const uint16_t *line_end; text < end + ends_line; text = line_end + 1) {
         for (line_end = text; line_end < end && *line_end != '\n';)
             line_end++;
-        print(line_end < end ? "# > " : "# ~ ");
+        print(line_end < end || ends_line ? "# > " : "# ~ ");
         put_utf16(text, line_end);
         print("\n");
     }

@@ -20,7 +20,7 @@
 besom_heap *gc_heap;
 struct gc_probes gc_probes;
 
-static bool ignore_stacks;
+static bool ignore_stacks, audit_stacks;
 static char *collector_stack_top;
 static struct thread *finalizer_thread;
 static bool finalizers_due; /* cleared once the finalizer thread has found the queue empty */
@@ -65,20 +65,27 @@ static void scan_stacks(besom_visitor *visitor) {
         if (thread->state == THREAD_EXITED || (thread == idle_thread && thread != current_thread))
             continue;
         besom_root_range(visitor, thread->stack_pointer, thread->stack_top);
+        if (audit_stacks)
+            stack_audit_count(thread->stack_pointer, thread->stack_top);
         if (thread == current_thread)
             gc_probes.scanned_bytes = (size_t)(thread->stack_top - (char *)thread->stack_pointer);
     }
 }
 
-static void scan_roots(void *self, besom_visitor *visitor, int generation, int part, int parts) {
-    (void)self, (void)generation, (void)parts;
-    if (part != 0)
-        return;
+static void scan_all_roots(besom_visitor *visitor) {
     if (!ignore_stacks)
         scan_stacks(visitor);
     besom_aot_scan_statics(visitor);
     for (size_t i = 0; i < gc_probes.root_count; i++)
         besom_root(visitor, &gc_probes.roots[i], 0);
+}
+
+static void scan_roots(void *self, besom_visitor *visitor, int generation, int part, int parts) {
+    (void)self, (void)generation;
+    if (part == 0)
+        scan_all_roots(visitor);
+    if (audit_stacks)
+        stack_audit_end_part(parts, current_thread == idle_thread ? NULL : &idle_thread->audit);
 }
 
 static besom_object *find_foreign(void *self, const void *address) {
@@ -239,6 +246,7 @@ void gc_create(const struct gc_options *options) {
                                .count_objects = true};
     gc_probes = (struct gc_probes){0};
     ignore_stacks = options->ignore_stacks;
+    audit_stacks = options->verify && !ignore_stacks;
     besom_heap *heap = NULL;
     besom_status status = besom_heap_create(&host, &settings, &heap);
     if (status != BESOM_OK)
@@ -286,6 +294,10 @@ void gc_collect(int generation, uint32_t flags) {
     besom_aot_host_call(collect, &(struct collect_call){generation, flags});
 }
 
+bool gc_make_room(unsigned *tries) {
+    return gc_heap && besom_aot_make_room(tries);
+}
+
 static void verify(void *fault) {
     *(const char **)fault = besom_verify(gc_heap);
 }
@@ -306,15 +318,10 @@ besom_object *gc_new_in_malloc_heap(const besom_type *type, int64_t length) {
 
     bool were_on = interrupts_off();
     besom_object *object = malloc_managed(bytes);
-    if (!object) {
-        gc_collect(BESOM_GEN2, BESOM_COLLECT_RELEASE);
-        object = malloc_managed(bytes);
-    }
     if (object) {
         object->type = type;
         object->length = head.length;
-        if (type->flags & BESOM_TYPE_HAS_FINALIZER &&
-            besom_finalizer_register(gc_heap, object) != BESOM_OK)
+        if (!RhReRegisterForFinalize(object))
             object = NULL;
     }
     interrupts_restore(were_on);

@@ -37,6 +37,10 @@ void gc_destroy(void);
 void gc_collect(int generation, uint32_t flags);
 const char *gc_verify(void);
 
+/* besom_aot_make_room, or false while there is no heap. Every user of pages calls it before it
+ * fails, except the collector's own callbacks: the collector cannot be entered twice. */
+bool gc_make_room(unsigned *tries);
+
 /* A managed object in the general-purpose heap that suits its size. It never moves. Collects if
  * there is no room, and returns NULL if there is still none, or the length is bad. */
 besom_object *gc_new_in_malloc_heap(const besom_type *type, int64_t length);

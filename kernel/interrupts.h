@@ -26,5 +26,7 @@ extern void (*volatile timer_hook)(void);
 void timer_interrupt(void);
 
 uint64_t clock_ns(void);
+/* For scenarios: sets the clock ahead, to so many ticks before its counter's low half wraps. */
+void clock_skip_to_carry(uint32_t lead_ticks);
 
 #endif

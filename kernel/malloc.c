@@ -3,6 +3,7 @@
 #include "malloc.h"
 
 #include "bytes.h"
+#include "gc.h"
 #include "pages.h"
 #include "serial.h"
 
@@ -140,7 +141,20 @@ static bool give_back(struct block *block) {
     return true;
 }
 
+static void *take_block_or_collect(size_t bytes, enum block_state state) {
+    void *payload;
+    unsigned tries = 0;
+    do
+        payload = take_block(bytes, state);
+    while (!payload && bytes < pages_end() && gc_make_room(&tries));
+    return payload;
+}
+
 void *malloc(size_t bytes) {
+    return take_block_or_collect(bytes, BLOCK_RAW);
+}
+
+void *malloc_without_collecting(size_t bytes) {
     return take_block(bytes, BLOCK_RAW);
 }
 
@@ -162,7 +176,7 @@ static besom_object *object_in(struct block *block) {
 }
 
 besom_object *malloc_managed(size_t bytes) {
-    struct block *payload = take_block(bytes, BLOCK_MANAGED);
+    struct block *payload = take_block_or_collect(bytes, BLOCK_MANAGED);
     if (!payload)
         return NULL;
     managed_count++;

@@ -11,12 +11,14 @@
 #define SMALL_MAX_BYTES 2048
 #define MEDIUM_MAX_BYTES (PAGE_BYTES - BLOCK_HEADER_BYTES)
 
-/* 16-aligned and not zeroed. NULL when out of pages. */
+/* 16-aligned and not zeroed. Collects when out of pages, and returns NULL if that does not help. */
 void *malloc(size_t bytes);
+/* For code that the collector calls. */
+void *malloc_without_collecting(size_t bytes);
 /* Panics on anything but NULL or a raw block that is in use. */
 void free(void *block);
 
-/* A zeroed managed object of `bytes`, or NULL. Store its type before interrupts come back on. */
+/* As malloc, a zeroed managed object of `bytes`. Store its type before interrupts come back on. */
 besom_object *malloc_managed(size_t bytes);
 size_t malloc_managed_count(void);
 

@@ -10,8 +10,8 @@ enum { LOG_VERSION = 1, MAX_FAILURES_SHOWN = 5 };
 extern const void *const modules_start[], *const modules_end[];
 
 static const struct scenario *const builtin_lists[] = {
-    memory_scenarios, malloc_scenarios, thread_scenarios, root_scenarios,
-    heap_scenarios,   handle_scenarios, export_scenarios, load_scenarios,
+    memory_scenarios, malloc_scenarios, thread_scenarios, root_scenarios,     heap_scenarios,
+    handle_scenarios, export_scenarios, load_scenarios,   shortage_scenarios, clock_scenarios,
     replay_scenarios, fault_scenarios,  csharp_scenarios};
 
 static unsigned failures;

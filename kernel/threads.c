@@ -18,13 +18,22 @@ static _Noreturn void thread_main(void (*run)(void *argument), void *argument) {
     thread_exit();
 }
 
-static char *make_stack(size_t bytes) {
+static char *map_stack(size_t bytes) {
     char *guard = window_reserve(GUARD_BYTES + bytes, PAGE_BYTES);
     if (guard && window_commit(guard + GUARD_BYTES, bytes, PAGE_UNMANAGED))
         return guard + GUARD_BYTES;
     if (guard)
         window_release(guard);
     return NULL;
+}
+
+static char *make_stack(size_t bytes) {
+    char *stack;
+    unsigned tries = 0;
+    do
+        stack = map_stack(bytes);
+    while (!stack && gc_make_room(&tries));
+    return stack;
 }
 
 static struct frame *first_frame(char *stack_top, void (*run)(void *argument), void *argument) {
@@ -57,6 +66,7 @@ struct thread *thread_start(void (*run)(void *argument), void *argument, size_t 
                               .stack_low = stack,
                               .stack_top = stack + stack_bytes};
     all_threads = thread;
+    stack_audit_add(&thread->audit, thread->stack_low, thread->stack_top);
     interrupts_restore(were_on);
     return thread;
 }
@@ -136,6 +146,7 @@ void thread_wake(const void *channel) {
 void thread_exit(void) {
     interrupts_off();
     gc_retire(current_thread);
+    stack_audit_remove(&current_thread->audit);
     current_thread->state = THREAD_EXITED;
     thread_wake(current_thread);
     thread_wake(&all_threads);

@@ -4,6 +4,7 @@
 
 #include "besom.h"
 #include "interrupts.h"
+#include "stack_audit.h"
 
 #define DEFAULT_STACK_BYTES (32 * KIB)
 
@@ -14,6 +15,7 @@ struct thread {
     /* While it is switched out or in the collector: all its roots lie from here to stack_top. */
     void *stack_pointer;
     char *stack_low, *stack_top; /* NULL once it has exited */
+    struct audited_stack audit;
     besom_context context;
     enum thread_state state;
     uint64_t wake_tick;     /* a ready thread sleeps until this tick */
@@ -29,7 +31,8 @@ extern struct thread *all_threads, *current_thread, *idle_thread;
 /* Moves the boot code to a guarded stack as the first thread, with interrupts on. */
 _Noreturn void threads_start(void (*boot)(void *argument));
 
-/* NULL when out of pages. `argument` may be a reference: it is a root from now on. */
+/* Collects when out of pages, and returns NULL if that does not help. `argument` may be a
+ * reference: it is a root from now on. */
 struct thread *thread_start(void (*run)(void *argument), void *argument, size_t stack_bytes);
 /* Each thread is joined or detached, once. Join returns the thread's failure, or NULL. */
 const char *thread_join(struct thread *thread);

@@ -102,7 +102,7 @@ static void *insert_reservation(struct reservation *made, size_t bytes, size_t a
 }
 
 void *window_reserve(size_t bytes, size_t alignment) {
-    struct reservation *made = bytes < WINDOW_END ? malloc(sizeof *made) : NULL;
+    struct reservation *made = bytes < WINDOW_END ? malloc_without_collecting(sizeof *made) : NULL;
     if (!made)
         return NULL;
     bool were_on = interrupts_off();

@@ -1,5 +1,6 @@
 /* The virtual window: address space that is reserved first and backed with pages later. It holds
- * the collector's range and tables, and the stacks. Any thread or handler may call these. */
+ * the collector's range and tables, and the stacks. Any thread or handler may call these.
+ * None of them collects, as the collector is among their callers. */
 #ifndef KERNEL_WINDOW_H
 #define KERNEL_WINDOW_H
 

@@ -39,6 +39,9 @@ void besom_aot_record(const besom_collection *collection);
 bool besom_aot_finalize_eagerly(void *self, besom_object *object);
 /* On the finalizer thread: runs finalizers until none is due. */
 void besom_aot_run_finalizers(void);
+/* For whatever found no free pages, outside the collector. Collects, harder at each call, and gives
+ * unused pages back. Returns whether to try again. `*tries` starts at 0. */
+bool besom_aot_make_room(unsigned *tries);
 
 /* ---- Exports: allocation ----------------------------------------------------------------------*/
 
@@ -71,7 +74,7 @@ besom_object *RhpCheckedXchg(besom_object **slot, besom_object *value);
 void RhBulkMoveWithWriteBarrier(void *destination, const void *source, size_t bytes);
 void *RhpGcSafeZeroMemory(void *start, size_t bytes);
 
-/* ---- Exports: handles and frozen segments. NULL means out of memory. --------------------------*/
+/* ---- Exports: handles and frozen segments. NULL means out of memory, even after collecting. ---*/
 
 besom_handle *RhpHandleAlloc(besom_object *target, int type);
 besom_handle *RhpHandleAllocDependent(besom_object *primary, besom_object *secondary);

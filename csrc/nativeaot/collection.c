@@ -54,6 +54,16 @@ void RhpCollect(int generation, int mode, int low_memory) {
 
 WEAK void RhCollect(int generation, int mode, int low_memory) ALIAS_OF(RhpCollect);
 
+/* Compacting comes second: it costs more, and needs the room that the first collection makes. */
+bool besom_aot_make_room(unsigned *tries) {
+    static const uint32_t flags[] = {0, BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE};
+    if (*tries == sizeof flags / sizeof *flags)
+        return false;
+    struct collect_call call = {BESOM_GEN2, BESOM_COLLECT_RELEASE | flags[(*tries)++]};
+    besom_aot_host_call(collect, &call);
+    return true;
+}
+
 int RhGetMaxGcGeneration(void) {
     return BESOM_GEN2;
 }

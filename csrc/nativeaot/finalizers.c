@@ -12,7 +12,11 @@ bool RhReRegisterForFinalize(besom_object *object) {
     if (!(object->type->flags & BESOM_TYPE_HAS_FINALIZER))
         return true;
     uintptr_t token = besom_aot_host_enter();
-    besom_status status = besom_finalizer_register(besom_aot_heap, object);
+    besom_status status;
+    unsigned tries = 0;
+    do
+        status = besom_finalizer_register(besom_aot_heap, object);
+    while (status != BESOM_OK && besom_aot_make_room(&tries));
     besom_aot_host_leave(token);
     return status == BESOM_OK;
 }

@@ -3,7 +3,11 @@
 
 static besom_handle *new_handle(besom_handle_type type, besom_object *target, void *extra) {
     uintptr_t token = besom_aot_host_enter();
-    besom_handle *handle = besom_handle_new(besom_aot_heap, type, target, extra);
+    besom_handle *handle;
+    unsigned tries = 0;
+    do
+        handle = besom_handle_new(besom_aot_heap, type, target, extra);
+    while (!handle && besom_aot_make_room(&tries));
     besom_aot_host_leave(token);
     return handle;
 }
@@ -50,7 +54,11 @@ besom_frozen *RhRegisterFrozenSegment(void *start, size_t allocated, size_t comm
                                       size_t reserved) {
     (void)committed, (void)reserved;
     uintptr_t token = besom_aot_host_enter();
-    besom_frozen *segment = besom_frozen_register(besom_aot_heap, start, (char *)start + allocated);
+    besom_frozen *segment;
+    unsigned tries = 0;
+    do
+        segment = besom_frozen_register(besom_aot_heap, start, (char *)start + allocated);
+    while (!segment && besom_aot_make_room(&tries));
     besom_aot_host_leave(token);
     return segment;
 }

@@ -51,6 +51,36 @@ static void sleep_for_ever(void) {
         thread_sleep(1);
 }
 
+static void sleep_on(void *unused) {
+    (void)unused;
+    sleep_for_ever();
+}
+
+/* The new thread heads the scheduler's list, which stays as it is from here on. */
+static struct thread *start_sleeper(void) {
+    interrupts_off();
+    return thread_start(sleep_on, NULL, DEFAULT_STACK_BYTES);
+}
+
+static void lose_a_thread(void) {
+    all_threads = start_sleeper()->next;
+    collect_all();
+}
+
+static void list_a_thread_twice(void) {
+    static struct thread twin;
+    twin = *start_sleeper();
+    twin.next = all_threads;
+    all_threads = &twin;
+    collect_all();
+}
+
+static void scan_none_of_a_stack(void) {
+    struct thread *sleeper = start_sleeper();
+    sleeper->stack_pointer = sleeper->stack_top;
+    collect_all();
+}
+
 static void fail_a_check(void) {
     CHECK(heap_stats().heap_bytes > 0);
 }
@@ -66,6 +96,15 @@ const struct scenario fault_scenarios[] = {
     {.name = "fault_no_barrier",
      .run = store_without_the_barrier,
      .heap = EXACT_HEAP,
+     .on_request = true},
+    {.name = "fault_lost_thread", .run = lose_a_thread, .heap.verify = true, .on_request = true},
+    {.name = "fault_twin_thread",
+     .run = list_a_thread_twice,
+     .heap.verify = true,
+     .on_request = true},
+    {.name = "fault_empty_scan",
+     .run = scan_none_of_a_stack,
+     .heap.verify = true,
      .on_request = true},
     {.name = "fault_deadlock", .run = block_for_ever, .on_request = true},
     {.name = "fault_endless", .run = sleep_for_ever, .on_request = true},

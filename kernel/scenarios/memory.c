@@ -19,7 +19,7 @@ static void all_ram_can_be_allocated(void) {
             taken += count;
         }
     CHECK(taken == free_at_start && pages_free_count() == 0);
-    CHECK(!malloc(MEDIUM_MAX_BYTES));
+    CHECK(!malloc_without_collecting(MEDIUM_MAX_BYTES));
     for (uintptr_t *run; (run = runs); pages_free(run)) {
         CHECK(((volatile uintptr_t *)run[1])[-1] == (uintptr_t)run);
         runs = (uintptr_t *)run[0];

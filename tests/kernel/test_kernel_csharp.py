@@ -1,5 +1,6 @@
 """`pygc kernel --csharp` runs a user's program, and says what is wrong with a bad one."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ from click.testing import CliRunner
 
 from pygc import paths
 from pygc.cli import main
+from pygc.kernel import MODES, boot, build_image
 
 pytestmark = [pytest.mark.qemu, pytest.mark.dotnet]
 
@@ -38,6 +40,28 @@ def test_the_language_works_when_every_allocation_collects():
         "after Main",
         "pygc: failed Main:68: sum == 0"]
     assert status == 3
+
+
+@pytest.fixture(scope="module")
+def shortage_image(tmp_path_factory):
+    return build_image([Path(__file__).with_name("shortage.cs")], tmp_path_factory.mktemp("image"))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_garbage_makes_way_for_threads_and_a_full_heap_is_reported(shortage_image, mode):
+    run = boot(image=shortage_image, mode=mode, memory_mib=16)
+    assert run.passed and run.scenarios["main"].output.splitlines() == [
+        "8 threads ran", "OutOfMemoryException", "IndexOutOfRangeException",
+        "OutOfMemoryException", "a thread without a stack is not alive", "recovered"]
+
+
+def test_try_has_a_literal_for_each_exception_that_can_be_raised():
+    library = "".join(path.read_text() for path in paths.source("kernel/csharp/system").iterdir())
+    runtime = "".join(path.read_text() for path in paths.source("csrc/nativeaot").glob("*.c"))
+    raised = {*re.findall(r'"(\w+Exception[^"]*)\\0"u8', library),
+              *re.findall(r'besom_aot_host_fail\("(.*?)"', runtime)}
+    assert "OutOfMemoryException" in raised
+    assert set(re.findall(r'Match\(name, "(.*?)"', library)) == raised
 
 
 def test_files_of_any_name_and_encoding_compile_and_an_exception_ends_the_run(tmp_path):

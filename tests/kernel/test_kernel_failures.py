@@ -50,6 +50,9 @@ def test_a_cpu_exception_prints_its_name_and_registers(name, cause):
 @pytest.mark.parametrize("name, cause", [
     ("fault_double_free", "is not a raw block in use"),
     ("fault_no_barrier", "heap verifier: "),
+    ("fault_lost_thread", "was scanned 0 times, not once"),
+    ("fault_twin_thread", "was scanned 2 times, not once"),
+    ("fault_empty_scan", "was scanned, but is no thread's stack"),
     ("fault_deadlock", "every thread is blocked"),
     ("replay", "-initrd must name a whole program"),
 ])

@@ -1,6 +1,7 @@
 """What the kernel's object files define and use."""
 
 import re
+import shutil
 import subprocess
 
 import pytest
@@ -14,16 +15,18 @@ PAPER_EXPORTS = {
     "RhpHandleAlloc", "RhHandleFree", "RhRegisterFrozenSegment", "RhUpdateFrozenSegment"}
 
 
-def symbols(which, *patterns):
-    objects = [path for pattern in patterns for path in paths.artifact("kernel").glob(pattern)]
+def symbols(which, *folders):
+    """Goes by the sources, as the build folder keeps the objects of files that have moved."""
+    objects = [paths.artifact(f"kernel/{source.relative_to(paths.source('.'))}.o")
+               for folder in folders for source in paths.source(folder).rglob("*.[cS]")]
     listing = subprocess.run(["nm", "--extern-only", "--just-symbols", which, *objects],
                              check=True, capture_output=True, text=True).stdout
     return set(re.findall(r"^\w+$", listing, re.MULTILINE))
 
 
 def test_the_core_and_the_runtime_need_only_what_the_docs_say():
-    patterns = ("csrc/core/*.o", "csrc/nativeaot/*.o")
-    needed = symbols("--undefined-only", *patterns) - symbols("--defined-only", *patterns)
+    folders = ("csrc/core", "csrc/nativeaot")
+    needed = symbols("--undefined-only", *folders) - symbols("--defined-only", *folders)
     documented = paths.source("docs/embedding-in-a-kernel.md").read_text()
     assert {name for name in needed if not name.startswith("besom_aot_host_")} <= {
         "memset", "memcpy", "memmove"}
@@ -31,12 +34,28 @@ def test_the_core_and_the_runtime_need_only_what_the_docs_say():
 
 
 def test_a_scenario_calls_each_export():
-    exports = {name for name in symbols("--defined-only", "csrc/nativeaot/*.o")
+    exports = {name for name in symbols("--defined-only", "csrc/nativeaot")
                if name.startswith("Rh")}
-    called = symbols("--undefined-only", "kernel/scenarios/*.o")
+    called = symbols("--undefined-only", "kernel/scenarios")
     assert PAPER_EXPORTS <= exports
     # Only compiled code can make an interface call; cs_classes does. The other is a variable.
     assert exports - called == {"RhpInitialDynamicInterfaceDispatch", "RhpTrapThreads"}
+
+
+@pytest.mark.qemu
+def test_the_build_commands_of_the_embedding_guide_make_a_kernel_that_collects(tmp_path):
+    for folder in ("csrc/include", "csrc/core", "csrc/nativeaot", "kernel"):
+        shutil.copytree(paths.source(folder), tmp_path / folder)
+    for name in ("first", "second"):  # files in subfolders, which share a base name
+        (tmp_path / "csrc/core" / name).mkdir()
+        (tmp_path / "csrc/core" / name / "handles.c").write_text(f"int {name}_namesake;\n")
+    guide = paths.source("docs/embedding-in-a-kernel.md").read_text()
+    [commands] = re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)
+    subprocess.run(["sh", "-ec", commands], cwd=tmp_path, check=True)
+    image = tmp_path / "kernel.elf"
+    assert b"first_namesake" in image.read_bytes() and b"second_namesake" in image.read_bytes()
+    run = boot(image=image, only="allocate_and_collect")
+    assert run.passed and run.scenarios["allocate_and_collect"].collections
 
 
 @pytest.mark.qemu

@@ -1,7 +1,9 @@
 """Each scenario of a plain boot, in both modes, at 16 MiB and 8 GiB, judged by its figures."""
 
 import pytest
-from kernel_boots import MACHINES, shared_boot
+from kernel_boots import MACHINES, SEED, shared_boot
+
+from pygc.kernel import boot
 
 pytestmark = pytest.mark.qemu
 
@@ -219,6 +221,18 @@ def running_out_of_pages_collects(figures, collections, machine):
     assert len(collections) >= 3 and figures["managed_left"] < 512
 
 
+@judges("shortage_thread", "shortage_malloc", "shortage_handles", "shortage_finalizers",
+        "shortage_frozen")
+def one_collection_gives_the_garbages_pages_back(figures, collections, machine):
+    [record] = collections
+    assert record["kind"] == "full" and record["freed_bytes"] >= 2 * MIB
+
+
+@judges("shortage_lasts")
+def each_request_collects_twice_before_it_fails(figures, collections, machine):
+    assert len(collections) == 1 + 2 * 2
+
+
 @judges("cs_classes", "cs_strings", "cs_struct_arrays", "cs_boxing", "cs_literals",
         "cs_shared_objects")
 def three_threads_were_preempted_amid_collections(figures, collections, machine):
@@ -282,6 +296,13 @@ def test_a_plain_boot_runs_just_the_scenarios_that_are_judged_here(run, machine)
     assert run.scenarios.keys() == JUDGES.keys() and len(JUDGES) >= 20
     assert run.mode == machine.mode
     assert 0 < machine.memory_mib * MIB - run.usable_pages * PAGE < MIB
+
+
+def test_the_clock_never_falls_as_its_counters_low_half_wraps():
+    scenario = boot(only="clock_carry", seed=SEED).scenarios["clock_carry"]
+    assert (scenario.ok, scenario.failures) == (True, [])
+    # The clock was set ahead at each carry, by 2**32 ticks of QEMU's 10 ns.
+    assert scenario.figures["elapsed_ns"] >= (scenario.figures["carries"] - 1) * 10 * 2**32
 
 
 def test_each_collection_is_logged_once_and_its_line_adds_up(run):

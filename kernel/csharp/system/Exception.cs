@@ -44,6 +44,35 @@ internal static unsafe class Failure
     internal static void Raise(ReadOnlySpan<byte> name) =>
         Runtime.Imports.besom_aot_host_fail(ref name._reference);
 
+    // Every name that this library or the runtime raises, as a literal: the heap may be full.
+    internal static string NameOf(byte* name) =>
+        Match(name, "ArgumentException") ??
+        Match(name, "ArgumentNullException") ??
+        Match(name, "ArgumentOutOfRangeException") ??
+        Match(name, "ArrayTypeMismatchException") ??
+        Match(name, "DivideByZeroException") ??
+        Match(name, "EntryPointNotFoundException") ??
+        Match(name, "ExecutionEngineException") ??
+        Match(name, "FormatException") ??
+        Match(name, "IndexOutOfRangeException") ??
+        Match(name, "InvalidCastException") ??
+        Match(name, "InvalidOperationException") ??
+        Match(name, "NotSupportedException") ??
+        Match(name, "NotSupportedException (boxing a nullable value)") ??
+        Match(name, "NullReferenceException") ??
+        Match(name, "OutOfMemoryException") ??
+        Match(name, "OverflowException") ??
+        Match(name, "SynchronizationLockException") ??
+        "Exception";
+
+    private static string Match(byte* name, string literal)
+    {
+        foreach (char letter in literal.AsSpan())
+            if (*name++ != letter)
+                return null;
+        return *name == 0 ? literal : null;
+    }
+
     [Runtime.RuntimeExport("RhpThrowEx")]
     private static void Throw(Exception exception)
     {

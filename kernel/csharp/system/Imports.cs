@@ -101,7 +101,7 @@ internal static unsafe class Imports
     internal static extern void memset(ref byte start, int value, nuint bytes);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "kernel_write")]
-    internal static extern void kernel_write(ref char text, int length);
+    internal static extern void kernel_write(ref char text, int length, bool endsLine);
 
     [MethodImpl(InternalCall), RuntimeImport("*", "kernel_start_thread")]
     internal static extern bool kernel_start_thread(delegate*<Thread, void> run, Thread thread);

@@ -7,13 +7,14 @@ namespace System
 {
     public static class Console
     {
-        public static void Write(string text) =>
-            Imports.kernel_write(ref (text ??= "").AsSpan()._reference, text.Length);
+        private static void Put(string text, bool endsLine) =>
+            Imports.kernel_write(ref (text ??= "").AsSpan()._reference, text.Length, endsLine);
 
+        public static void Write(string text) => Put(text, endsLine: false);
         public static void Write(object value) => Write(value?.ToString());
         public static void Write(string format, params object[] values) =>
             Write(string.Format(format, values));
-        public static void WriteLine(string text = "") => Write(text + "\n");
+        public static void WriteLine(string text = "") => Put(text, endsLine: true);
         public static void WriteLine(object value) => WriteLine(value?.ToString());
         public static void WriteLine(string format, params object[] values) =>
             WriteLine(string.Format(format, values));
@@ -53,11 +54,11 @@ namespace Besom
             Imports.figure(ref Ascii(name)[0], value);
 
         // Runs the action on a thread of its own. Returns the name of the exception that ended
-        // it, or null. No finally block runs on the way out.
+        // it, or null. No finally block runs on the way out. It allocates nothing in the heap.
         public static string Try(Action action)
         {
             byte* failure = Imports.kernel_try(&Invoke, action);
-            return failure == null ? null : string.FromAscii(failure);
+            return failure == null ? null : Failure.NameOf(failure);
         }
 
         // Wipes the dead part of this thread's stack, where old addresses could act as roots.

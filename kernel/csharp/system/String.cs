@@ -37,17 +37,6 @@ public sealed unsafe class String
         return made;
     }
 
-    internal static string FromAscii(byte* text)
-    {
-        int length = 0;
-        while (text[length] != 0)
-            length++;
-        string made = Allocate(length);
-        for (int i = 0; i < length; i++)
-            Unsafe.Add(ref made._firstChar, i) = (char)text[i];
-        return made;
-    }
-
     public string Substring(int start) => Substring(start, Length - start);
 
     public string Substring(int start, int length) =>

@@ -24,8 +24,10 @@ public sealed unsafe class Thread(ThreadStart start)
     {
         if (_started)
             throw new InvalidOperationException("the thread was started already");
-        _started = true;
-        GC.Allocated(Imports.kernel_start_thread(&Run, this));
+        // A thread that found no stack has not started, so Join does not wait for it.
+        using var atomically = new Atomically();
+        _started = Imports.kernel_start_thread(&Run, this);
+        GC.Allocated(_started);
     }
 
     public void Join()
