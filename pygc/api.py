@@ -1,7 +1,7 @@
 """The public names of the Python API. docs/python.md is its guide."""
 
-from pygc.faults import (ClosedError, CorruptHeapError, DeadObjectError, LayoutError, MisuseError,
-                         OutOfMemoryError, SettingsError)
+from pygc.faults import (CallbackError, ClosedError, CorruptHeapError, DeadObjectError,
+                         LayoutError, MisuseError, OutOfMemoryError, SettingsError)
 from pygc.heap import FakeClock, Heap
 from pygc.heapmap import heap_map
 from pygc.layout import (F32, F64, I8, I16, I32, I64, REF, STRING, U8, U16, U32, U64, Array, At,
@@ -17,5 +17,5 @@ __all__ = [
     "I32", "I64", "I8", "Inline", "Kind", "LayoutError", "MisuseError", "Mode", "Object",
     "ObjectType", "OutOfMemoryError", "REF", "Reason", "Root", "STRING", "Segment", "Settings",
     "SettingsError", "Space", "Stats", "Struct", "U16", "U32", "U64", "U8", "Value", "ValueType",
-    "heap_map",
+    "heap_map", "CallbackError",
 ]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pygc.binding import address_of, constants, object_at
 from pygc.faults import MisuseError
 from pygc.host import Host
-from pygc.layout import STRING, U8, Array, Class, ObjectType
+from pygc.layout import STRING, U8, Array, Class, ObjectType, integer
 from pygc.objects import TEXT_CODEC, Object, flatten
 
 Contents = Mapping[str, Any] | Sequence[Any] | int | None
@@ -33,7 +32,10 @@ class Request:
         elif contents is not None:
             raise TypeError(f"{kind.name} takes a mapping of fields, not {contents!r}")
         # The objects that must outlive any collection that the allocation starts.
-        self.needs = [host.unwrap(value) for _, value in self.stores if isinstance(value, Object)]
+        self.needs = [value for _, value in self.stores if isinstance(value, Object)]
+        host.check()  # again, as reading the contents ran the caller's code
+        for each in self.needs:
+            host.unwrap(each)
         if kind.collectible:
             self.needs.append(self._loader())
         host.types[kind.address] = kind
@@ -49,7 +51,7 @@ class Request:
         elif contents is None or isinstance(contents, Mapping):
             raise TypeError(f"{kind.name} needs a length or a sequence of elements")
         else:
-            self.length = operator.index(contents)
+            self.length = integer("a length", contents)
         if not 0 <= self.length <= constants.BESOM_MAX_LENGTH:
             raise ValueError(f"a length is from 0 to {constants.BESOM_MAX_LENGTH}, "
                              f"not {self.length}")
@@ -58,14 +60,14 @@ class Request:
         self.length = len(raw) // kind.element.size
         self.stores = [(kind.first, raw)]
 
-    def _loader(self) -> int:
+    def _loader(self) -> Object:
         handle = self.host.loaders.get(self.type.address)
         if handle is None:
             raise MisuseError(f"{self.type.name} is collectible: call Heap.load for it first")
         loader = self.host.wrap(address_of(handle.target))
         if loader is None:
             raise MisuseError(f"{self.type.name} was unloaded: its loader object is dead")
-        return loader.address
+        return loader
 
     @property
     def size(self) -> int:

@@ -23,9 +23,13 @@ class DeadObjectError(MisuseError):
     """The object was freed."""
 
 
+class CallbackError(PygcError):
+    """A clock or other callback raised, or returned what it must not. The heap is still intact."""
+
+
 class OutOfMemoryError(PygcError, MemoryError):
     """The heap or frozen segment is full. It is still intact."""
 
 
 class CorruptHeapError(PygcError):
-    """The verifier found a fault, or a callback failed. The heap can only be closed."""
+    """The verifier found a fault, or a pause went wrong. The heap can only be closed."""

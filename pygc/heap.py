@@ -6,16 +6,18 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-from pygc.binding import address_of, constants, ffi, object_at, sized
+from pygc.binding import address_of, constants, ffi, object_at, sized, words_at
+from pygc.callbacks import Callbacks
 from pygc.creation import Contents, Request
-from pygc.faults import MisuseError, OutOfMemoryError, SettingsError
-from pygc.host import Callbacks, Host
-from pygc.layout import U32, Array, ObjectType
+from pygc.faults import MisuseError, SettingsError
+from pygc.host import Host
+from pygc.layout import U32, Array, ObjectType, integer
 from pygc.model import HandleType
 from pygc.objects import SUPPRESSED, Object
 from pygc.records import (Collection, Segment, Settings, Stats, background_setting, from_c,
                           unsigned)
-from pygc.roots import FrozenSegment, Guess, Handle, Root
+from pygc.roots import FrozenSegment, Guess, Handle, Root, new_handle
+from pygc.signals import uninterrupted
 
 OLDEST = 2
 FROZEN_BYTES = 64 * 1024
@@ -27,12 +29,14 @@ class Heap:
 
     `clock` returns nanoseconds and `memory_load` a percentage. `foreign` allows objects in the
     host's own memory. `callbacks` replaces members of besom_host, each without its `self`, and
-    is not checked: None removes one, and "event" listens beside the heap's own.
+    None removes one. docs/python.md lists those that run beside the heap's own instead.
     """
 
     def __init__(self, settings: Settings | None = None, *, clock: Callable[[], int] | None = None,
                  memory_load: Callable[[], int] | None = None, foreign: bool = False,
                  callbacks: Callbacks | None = None, **changes: Any) -> None:
+        if not isinstance(settings, Settings | None):
+            raise TypeError(f"a heap takes a Settings or keywords, not {settings!r}")
         known = [field.name for field in dataclasses.fields(Settings)]
         if unknown := changes.keys() - known:
             raise SettingsError(f"there is no setting {min(unknown)!r}, only {', '.join(known)}")
@@ -65,20 +69,25 @@ class Heap:
         A class takes a mapping of fields; an array a length or its elements; STRING a str.
         Each `context` number is one allocation context, as another thread would have.
         """
-        host = self.host
-        request = Request(host, kind, contents)
-        if pinned + large + foreign > 1:
+        if bool(pinned) + bool(large) + bool(foreign) > 1:
             raise ValueError("an object is at most one of pinned, large and foreign")
+        request = Request(self.host, kind, contents)
         if foreign:
             return self._new_foreign(request)
-        if context not in host.contexts:
-            host.contexts[context] = ffi.new("besom_context *")
-        flags = pinned * constants.BESOM_ALLOC_PINNED | large * constants.BESOM_ALLOC_LARGE
-        cells = [ffi.new("uintptr_t *", address) for address in request.needs]
+        if context not in self.host.contexts:
+            self.host.contexts[context] = ffi.new("besom_context *")
+        flags = (bool(pinned) * constants.BESOM_ALLOC_PINNED
+                 | bool(large) * constants.BESOM_ALLOC_LARGE)
+        return self._allocate(request, self.host.contexts[context], flags)
+
+    @uninterrupted
+    def _allocate(self, request: Request, context: Any, flags: int) -> Object:
+        host, kind = self.host, request.type
+        cells = [ffi.new("uintptr_t *", each.address) for each in request.needs]
         host.roots.update(dict.fromkeys(cells, 0))
         try:
-            status = host.collecting(host.lib.besom_new, host.contexts[context], kind.method_table,
-                                     request.length, flags, self._result)
+            status = host.collecting(host.lib.besom_new, context, kind.method_table, request.length,
+                                     flags, self._result)
         finally:
             for cell in cells:
                 del host.roots[cell]
@@ -86,19 +95,29 @@ class Heap:
             host.check_status(status, f"a {kind.name} of {request.size} bytes cannot be made")
         return request.finish(address_of(self._result[0]))
 
+    @uninterrupted
     def _new_foreign(self, request: Request) -> Object:
         if self.host.foreign is None:
             raise MisuseError("foreign objects need Heap(foreign=True)")
         address = self.host.foreign.allocate(request.size)
         request.format(address)
         made = request.finish(address)
-        if request.type.finalizer:
+        if request.type.flags & constants.BESOM_TYPE_HAS_FINALIZER:
             made.register_finalizer()
         return made
 
     def copy(self, source: Object, source_index: int, destination: Object, destination_index: int,
              count: int) -> None:
         """Array.Copy: one bulk move, which may overlap, under one barrier."""
+        for array in (source, destination):
+            if not isinstance(array, Object):
+                raise TypeError(f"only arrays can be copied, not {array!r}")
+        self._copy(source, integer("an index", source_index), destination,
+                   integer("an index", destination_index), integer("a count", count))
+
+    @uninterrupted
+    def _copy(self, source: Object, source_index: int, destination: Object, destination_index: int,
+              count: int) -> None:
         host, kind = self.host, source.type
         if not all(isinstance(each.type, Array) and each.type.element is kind.element
                    for each in (source, destination)):
@@ -115,27 +134,32 @@ class Heap:
         elif destination.frozen and not source.frozen:
             raise MisuseError("a frozen object can only refer to frozen objects")
         else:
+            if host.withdrawn and source.frozen:  # it may refer to a segment that was closed
+                for slot in kind.slots(count):
+                    host.wrap(words_at(address_of(starts[1]) + slot - kind.first)[0])
             host.lib.besom_copy(host.pointer, *starts, count * kind.element.size)
 
+    @uninterrupted
     def load(self, kind: ObjectType, loader: Object) -> None:
         """Gives a collectible type the object that each of its instances keeps alive."""
+        if not isinstance(kind, ObjectType) or not isinstance(loader, Object):
+            raise TypeError(f"load takes a type and an Object, not {kind!r} and {loader!r}")
         host, target = self.host, object_at(self.host.unwrap(loader))
         if not kind.collectible:
             raise MisuseError(f"{kind.name} is not collectible")
         if kind.address in host.loaders:
             raise MisuseError(f"{kind.name} was loaded before")
-        handle = host.lib.besom_handle_new(host.pointer, HandleType.WEAK_LONG, target, ffi.NULL)
-        if not handle:
-            raise OutOfMemoryError("the handle table cannot grow")
+        host.loaders[kind.address] = new_handle(host, HandleType.WEAK_LONG, target, ffi.NULL)
         host.types[kind.address] = kind
-        host.loaders[kind.address] = handle
+        host.raise_failure()
 
     # Roots and handles
 
     def root(self, target: Object | None = None, *, offset: int | None = None,
              pinned: bool = False, conservative: bool = False) -> Root:
         """Keeps the target alive. With an offset the root is an interior pointer."""
-        return Root(self.host, target, offset, pinned, conservative)
+        return Root(self.host, target, None if offset is None else integer("an offset", offset),
+                    bool(pinned), bool(conservative))
 
     def guess(self, word: int) -> Guess:
         """Reports any 64 bits as a conservative root."""
@@ -144,7 +168,7 @@ class Heap:
     def handle(self, target: Object | None = None, kind: HandleType = HandleType.STRONG, *,
                secondary: Object | None = None, offset: int = 0) -> Handle:
         """A dependent handle takes a `secondary`, and a weak-interior one an `offset`."""
-        return Handle(self.host, kind, target, secondary, offset)
+        return Handle(self.host, HandleType(kind), target, secondary, integer("an offset", offset))
 
     def freeze(self, capacity: int = FROZEN_BYTES) -> FrozenSegment:
         """Registers an empty frozen segment of that many bytes."""
@@ -156,7 +180,7 @@ class Heap:
                 compact_large: bool = False, release: bool = False, background: bool = False,
                 if_due: bool = False, untraced: bool = False) -> Collection | None:
         """Returns the last record that the call made, or None if it had nothing to do."""
-        if generation not in range(OLDEST + 1):
+        if integer("a generation", generation) not in range(OLDEST + 1):
             raise ValueError(f"a generation is 0, 1 or 2, not {generation!r}")
         wanted = {"COMPACT": compact, "COMPACT_LARGE": compact_large, "RELEASE": release,
                   "BACKGROUND": background, "IF_DUE": if_due, "UNTRACED": untraced}
@@ -189,28 +213,32 @@ class Heap:
         options = {"limit_bytes": limit_bytes, "pause_goal_ns": pause_goal_ns,
                    "background": None if background is None else background_setting(background),
                    "avoid_full": avoid_full}
-        for name, value in options.items():
-            if value is not None:
-                option = getattr(constants, f"BESOM_OPTION_{name.upper()}")
-                status = host.lib.besom_heap_set(host.pointer, option, unsigned(name, value))
-                host.check_status(status, f"{name} cannot be {value}")
+        given = {name: unsigned(name, value)
+                 for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            option = getattr(constants, f"BESOM_OPTION_{name.upper()}")
+            status = host.collecting(host.lib.besom_heap_set, option, value)
+            host.check_status(status, f"{name} cannot be {value}")
 
     def run_finalizers(self, most: int | None = None) -> list[Object]:
         """Runs the finalizers that are due, as .NET's thread does. Returns their objects."""
-        host = self.host
         finalized: list[Object] = []
-        while most is None or len(finalized) < most:
-            host.check()
-            due = host.wrap(address_of(host.lib.besom_finalizer_next(host.pointer)))
-            if due is None:
-                break
-            if due.suppressed:
-                ffi.cast("uint32_t *", due.address - U32.size)[0] &= ~SUPPRESSED
-                continue
+        while (most is None or len(finalized) < most) and (due := self._next_due()):
             with self.root(due):
                 due.type.finalizer(due)
             finalized.append(due)
+        self.host.raise_failure()
         return finalized
+
+    @uninterrupted
+    def _next_due(self) -> Object | None:
+        """A suppression that came while an object waited skips it, and is then used up."""
+        host = self.host
+        while due := host.wrap(address_of(host.calling(host.lib.besom_finalizer_next))):
+            if not due.suppressed:
+                break
+            ffi.cast("uint32_t *", due.address - U32.size)[0] &= ~SUPPRESSED
+        return due
 
     # Looking
 
@@ -239,12 +267,14 @@ class Heap:
         """Checks every invariant, and raises CorruptHeapError at the first fault."""
         self.host.verify()
 
+    @uninterrupted
     def find(self, address: int) -> Object | None:
         """The object that holds the address."""
         self.host.retire_contexts()
         pointer = object_at(unsigned("an address", address))
-        return self.host.wrap(address_of(self.host.lib.besom_find(self.host.pointer, pointer)))
+        return self.host.wrap(address_of(self.host.collecting(self.host.lib.besom_find, pointer)))
 
+    @uninterrupted
     def objects(self) -> list[Object]:
         """All that are not yet found dead, in address order, without frozen and foreign ones."""
         return list(map(self.host.wrap_object, self._walk("objects", address_of)))
@@ -258,11 +288,13 @@ class Heap:
         return [self.host.handles[address] for address in self._walk("handles", address_of)
                 if address not in loaders]
 
+    @uninterrupted
     def due_finalizers(self) -> list[Object]:
         """The objects that wait for run_finalizers."""
         return list(map(self.host.wrap_object,
                         self._walk("finalizers", lambda slot: address_of(slot[0]))))
 
+    @uninterrupted
     def _walk(self, what: str, read: Callable[[Any], Any]) -> list[Any]:
         self.host.retire_contexts()
         found: list[Any] = []
@@ -275,7 +307,7 @@ class Heap:
         walk = getattr(self.host.lib, f"besom_walk_{what}")
         thunk = ffi.callback(ffi.typeof(walk).args[1], visit,
                              onerror=lambda _kind, error, _traceback: errors.append(error))
-        walk(self.host.pointer, thunk, ffi.NULL)
+        self.host.collecting(walk, thunk, ffi.NULL)
         if errors:
             raise errors[0]
         return found

@@ -2,30 +2,32 @@
 
 Wrappers are the host's weak roots, so they follow moves and learn of deaths without taking a
 handle. Every call that may collect goes through `collecting`, which brings them up to date.
+Every other call that may reach a callback goes through `calling`.
 """
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from pygc.binding import (address_of, constants, ffi, library, object_at, sized, slot_at,
                           status_text, words_at)
+from pygc.callbacks import CALLBACK_TYPES, Callback, Callbacks, Guard
 from pygc.faults import (ClosedError, CorruptHeapError, DeadObjectError, MisuseError,
                          OutOfMemoryError, SettingsError)
 from pygc.foreign import ForeignHeap
 from pygc.layout import WORD, ObjectType
 from pygc.objects import Object
 from pygc.records import Collection, Kind, Settings, from_c
+from pygc.signals import uninterrupted
 
-Callbacks = Mapping[str, Callable[..., Any] | None]
 CONSERVATIVE = -1  # in place of a root's flags
-CALLBACK_TYPES = {name: field.type for name, field in ffi.typeof("besom_host").fields
-                  if field.type.kind == "function"}
+CALLBACK_FRAMES = 24  # of Python's stack: more than the heap's own callbacks need
 # A Python heap has one thread, so the rest of the POSIX host does not apply.
 PLATFORM_CALLBACKS = ("reserve", "release", "commit", "decommit", "discard", "start_thread",
                       "join_thread", "wait", "wake", "now_ns")
@@ -43,6 +45,7 @@ class Host:
 
     pointer: Any = None
 
+    @uninterrupted
     def __init__(self, settings: Settings, callbacks: Callbacks, foreign: bool) -> None:
         self.lib = library()
         self.settings = settings
@@ -61,27 +64,33 @@ class Host:
         self._cells: Any = None  # during a call that stopped the world: where _tracked are
         self._thread = threading.get_ident()
         self._refusal: tuple[type[Exception], str] | None = None
-        self._failure: BaseException | None = None
+        self._failure: BaseException | None = None  # of a callback that has no safe answer
+        self._guard = Guard()
         self._thunks: list[Any] = []
         heap = ffi.new("besom_heap **")
         self._table = self._make_table(callbacks)
-        self.check_status(self.lib.besom_heap_create(self._table, settings.to_c(), heap),
-                          "the heap cannot be made")
-        self.pointer = heap[0]
+        status = self.lib.besom_heap_create(self._table, settings.to_c(), heap)
+        if status == constants.BESOM_OK:
+            self.pointer = heap[0]
+        self.check_status(status, "the heap cannot be made")
 
     def close(self) -> None:
         if self.pointer is not None:
             if not self.corrupt:
                 self.check()
             self._destroy()
+            self._guard.raise_failure()
 
+    @uninterrupted
     def _destroy(self) -> None:
         if self.pointer is not None:
             pointer, self.pointer = self.pointer, None
             self._refusal = (ClosedError, "the heap is closed")
             self.lib.besom_heap_destroy(pointer)
 
-    __del__ = _destroy
+    def __del__(self) -> None:
+        if self.pointer is not None:
+            self._destroy()
 
     @property
     def corrupt(self) -> bool:
@@ -104,6 +113,8 @@ class Host:
             raise MisuseError("a heap can only be used by the thread that made it")
 
     def check_status(self, status: int, doing: str) -> None:
+        """Raises a callback's failure, or else what the status stands for."""
+        self.raise_failure()
         if status != constants.BESOM_OK:
             error = OutOfMemoryError if status == constants.BESOM_OUT_OF_MEMORY else SettingsError
             raise error(f"{doing}: {status_text(status)}")
@@ -142,23 +153,42 @@ class Host:
             if (wrapper := self._wrappers.pop(address)()) is not None:
                 wrapper.relocate(0, "its frozen segment was closed")
 
-    def collecting(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Calls a function of besom.h that may collect, with the heap as its first argument."""
+    @uninterrupted
+    def calling(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Calls a function of besom.h, with the heap as its first argument.
+
+        The caller notes what the call made or freed, and then calls `raise_failure`.
+        """
         self.check()
-        before = len(self.records)
+        _need_stack(CALLBACK_FRAMES)
         self._refusal = (MisuseError, "the heap cannot be used from one of its callbacks")
         try:
-            result = function(self.pointer, *arguments)
+            return function(self.pointer, *arguments)
         finally:
             self._refusal = None
-            if self._cells is not None:
-                self._follow_objects()
+
+    def raise_failure(self) -> None:
+        """Raises if a callback has failed since the last call of this."""
         if self._failure:
             self._condemn(f"a callback failed: {self._failure!r}", self._failure)
+        self._guard.raise_failure()
+
+    @uninterrupted
+    def collecting(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """As `calling`, for a function that may collect. It raises a callback's failure."""
+        self.check()
+        before = len(self.records)
+        try:
+            result = self.calling(function, *arguments)
+        finally:
+            if self._cells is not None:
+                self._follow_objects(len(self.records) > before)
+        self.raise_failure()
         if self.settings.verify and len(self.records) > before:
             self.verify()
         return result
 
+    @uninterrupted
     def verify(self) -> None:
         fault = self.collecting(self.lib.besom_verify)
         if fault:
@@ -170,11 +200,14 @@ class Host:
             raise cause  # such as KeyboardInterrupt
         raise CorruptHeapError(fault) from cause
 
-    def _follow_objects(self) -> None:
+    def _follow_objects(self, collected: bool) -> None:
         tracked, addresses = self._tracked, list(self._cells)
         self._tracked, self._cells = [], None
         last = next((each for each in reversed(self.records) if each.kind is not Kind.SLICE), None)
         cause = f"it had no root and was gone after collection {last.index if last else 0}"
+        if collected and not self._table.scan_weak_roots:
+            addresses = [0] * len(tracked)
+            cause = "without scan_weak_roots, no wrapper can follow its object"
         self._wrappers = {}
         for wrapper, address in zip(tracked, addresses):
             wrapper.relocate(address, cause)
@@ -184,29 +217,27 @@ class Host:
                 self.referenced.discard(wrapper)
 
     def _make_table(self, overrides: Callbacks) -> Any:
-        if unknown := overrides.keys() - CALLBACK_TYPES.keys():
-            raise SettingsError(f"besom_host has no callback {min(unknown)!r}")
         posix = platform()
         table = sized("besom_host", self=posix.self,
                       **{name: getattr(posix, name) for name in PLATFORM_CALLBACKS})
-        own: dict[str, Callable[..., Any] | None] = {
+        own: dict[str, Callback] = {
             "stop_world": self._stop_world, "resume_world": lambda: None,
             "scan_roots": self._scan_roots, "scan_weak_roots": self._scan_weak_roots,
             "loader_object": self._loader_object, "is_referenced": self._is_referenced,
-            "fatal": _abort}
+            "event": self._event, "fatal": _abort}
         if self.foreign:
             own |= {"find_foreign": self.foreign.find, "walk_foreign": self.foreign.walk}
-        self._listener = overrides.get("event")
-        own |= overrides
-        own["event"] = self._event
-        for name, function in own.items():
+        system = {name: functools.partial(getattr(posix, name), posix.self)
+                  for name in PLATFORM_CALLBACKS}
+        chosen: Callbacks = own | self._guard.merge(system | own, overrides)
+        for name, function in chosen.items():
             setattr(table, name, self._thunk(name, function) if function else ffi.NULL)
         return table
 
-    def _thunk(self, name: str, function: Callable[..., Any]) -> Any:
+    def _thunk(self, name: str, function: Callback) -> Any:
         def failed(_kind: object, error: BaseException, _traceback: object) -> None:
             self._failure = self._failure or error
-            if name == "stop_world":  # interrupted: the collector must still get its contexts
+            if name == "stop_world":  # the collector must still get its contexts
                 self._stop_world()
 
         self._thunks.append(ffi.callback(
@@ -244,8 +275,12 @@ class Host:
     def _event(self, event: int, collection: Any) -> None:
         if event == constants.BESOM_EVENT_RESUMED:
             self.records.append(from_c(Collection, collection))
-        if self._listener:
-            self._listener(event, collection)
+
+
+def _need_stack(frames: int) -> None:
+    """Raises RecursionError now if a callback would, in the middle of a pause."""
+    if frames:
+        _need_stack(frames - 1)
 
 
 def _abort(message: Any) -> None:

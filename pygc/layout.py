@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 from pygc.binding import address_of, constants, ffi
@@ -28,14 +30,38 @@ def align(offset: int, alignment: int = WORD) -> int:
     return -(-offset // alignment) * alignment
 
 
-class ValueType:
+def integer(what: str, value: Any) -> int:
+    """The value as a plain int. cffi would cut a fraction off, and so misplace an address."""
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise TypeError(f"{what} must be an integer, not {value!r}") from None
+
+
+class _Fixed:
+    """A layout is set once, as objects that have it may be in a heap."""
+
+    _FREE = ("name", "finalizer")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if hasattr(self, name) and name not in self._FREE:
+            raise AttributeError(f"the {name} of a type cannot be changed")
+        super().__setattr__(name, value)
+
+
+class ValueType(_Fixed):
     """What a field or an array element can be."""
 
     def __init__(self, name: str, size: int, alignment: int, references: Sequence[int]) -> None:
         self.name = name
-        self.size = size
-        self.alignment = alignment
-        self.references = tuple(references)  # their offsets, rising
+        self.size = integer("a size", size)
+        self.alignment = integer("an alignment", alignment)
+        self.references = tuple(sorted(set(map(operator.index, references))))  # their offsets
+        if self.size < 0 or self.alignment < 1:
+            raise LayoutError(f"{name} cannot have size {size} and alignment {alignment}")
+        if self.references and (self.size % WORD or self.alignment % WORD or not all(
+                0 <= offset < self.size and offset % WORD == 0 for offset in self.references)):
+            raise LayoutError(f"{name} holds a reference that is not an aligned word inside it")
 
     def __repr__(self) -> str:
         return self.name
@@ -96,6 +122,8 @@ def _check_size(name: str, size: int) -> None:
 
 def _place(owner: str, declarations: Declarations, start: int) -> dict[str, Field]:
     """Puts fields in the order given, each at its natural alignment."""
+    if not isinstance(declarations, Mapping):
+        raise LayoutError(f"the fields of {owner} are {declarations!r}, not a mapping of names")
     fields: dict[str, Field] = {}
     end = start
     for name, declared in declarations.items():
@@ -136,7 +164,7 @@ class Struct(ValueType):
     """A value type with named fields."""
 
     def __init__(self, name: str, fields: Declarations) -> None:
-        self.fields: Mapping[str, Field] = _place(name, fields, 0)
+        self.fields: Mapping[str, Field] = MappingProxyType(_place(name, fields, 0))
         alignment = max((field.type.alignment for field in self.fields.values()), default=1)
         end = max((field.end for field in self.fields.values()), default=1)
         super().__init__(name, align(end, alignment), alignment, _references(self.fields))
@@ -155,10 +183,9 @@ class Inline(ValueType):
         super().__init__(name, element.size * count, element.alignment,
                          [index * element.size + inner
                           for inner in element.references for index in range(count)])
-        self.references = tuple(sorted(self.references))
 
 
-class ObjectType:
+class ObjectType(_Fixed):
     """A type with a MethodTable. `gcdesc` holds the signed words in front of it, nearest first."""
 
     finalizer: Callable[[Any], object] | None = None
@@ -201,7 +228,7 @@ class Class(ObjectType):
         own = _place(name, fields or {}, start)
         if repeated := own.keys() & inherited.keys():
             raise LayoutError(f"{name} and its base both have a field {min(repeated)!r}")
-        self.fields: Mapping[str, Field] = {**inherited, **own}
+        self.fields: Mapping[str, Field] = MappingProxyType({**inherited, **own})
         self.finalizer = finalizer or (base.finalizer if base else None)
         self.critical: bool = critical or bool(base and base.critical)
         if self.finalizer is not None and not callable(self.finalizer):

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import operator
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from pygc.binding import address_of, bytes_at, constants, ffi, object_at, slot_at, words_at
 from pygc.faults import DeadObjectError, MisuseError
-from pygc.layout import (HEADER_BYTES, REF, STRING, U32, Array, Class, Inline, ObjectType,
-                         Primitive, Struct, ValueType)
+from pygc.layout import (HEADER_BYTES, REF, STRING, U32, WORD, Array, Class, Inline, ObjectType,
+                         Primitive, Struct, ValueType, integer)
 from pygc.records import Space, space_or_none
+from pygc.signals import uninterrupted
 
 if TYPE_CHECKING:
     from pygc.host import Host
@@ -29,10 +29,11 @@ def locate(shape: Shape, length: int, key: str | int) -> tuple[int, ValueType]:
         if field is None:
             raise KeyError(f"{shape.name} has no field {key!r}, only {list(shape.fields)}")
         return field.offset, field.type
-    assert isinstance(shape, Array | Inline)
+    if not isinstance(shape, Array | Inline):
+        raise TypeError(f"{shape.name} has no fields or elements")
     if isinstance(key, str):
         raise TypeError(f"{shape.name} is indexed by number, not by {key!r}")
-    index = operator.index(key)
+    index = integer("an index", key)
     if not -length <= index < length:
         raise IndexError(f"index {index} is out of range for a {shape.name} of length {length}")
     first = shape.first if isinstance(shape, Array) else 0
@@ -50,6 +51,13 @@ def flatten(shape: Shape, length: int, offset: int, value: Any) -> Iterator[tupl
             yield offset, shape.codec.pack(value)
         except (struct.error, OverflowError) as error:
             raise ValueError(f"{value!r} does not fit in {shape.name}") from error
+    elif type(value) is Value and value.type is shape:
+        yield from value._as_stores(offset)
+    elif isinstance(shape, Struct) and not isinstance(value, Mapping) and (
+            isinstance(value, Value) or not isinstance(value, Iterable)):
+        given = f"a {value.type.name}" if isinstance(value, Value) else repr(value)
+        raise TypeError(f"{shape.name} takes a mapping of fields or another {shape.name}, "
+                        f"not {given}")
     else:
         for key, item in list(value.items() if isinstance(value, Mapping) else enumerate(value)):
             inner, kind = locate(shape, length, key)
@@ -86,6 +94,19 @@ class Value:
     def _object(self) -> Object:
         assert self._owner is not None
         return self._owner
+
+    def _as_stores(self, offset: int) -> list[tuple[int, Any]]:
+        """The stores that make an exact copy at the offset. References go through the barrier."""
+        owner, size = self._object(), self.type.size
+        start = owner.address + self._offset
+        raw = bytes(bytes_at(start, size))
+        stores: list[tuple[int, Any]] = []
+        done = 0
+        for slot in self.type.references:
+            stores += [(offset + done, raw[done:slot]),
+                       (offset + slot, owner.host.wrap(words_at(start + slot)[0]))]
+            done = slot + WORD
+        return [*stores, (offset + done, raw[done:])]
 
     def __getitem__(self, key: str | int) -> Any:
         owner = self._object()
@@ -135,6 +156,7 @@ class Object(Value):
         """For the host: the object is now at the address, or with 0 died of the cause."""
         self._address, self._cause = address, cause
 
+    @uninterrupted
     def store(self, stores: list[tuple[int, Any]]) -> None:
         """For the host: makes all the stores that `flatten` gave, or none."""
         host, base = self.host, self.address
@@ -188,6 +210,7 @@ class Object(Value):
 
     @hash_code.setter
     def hash_code(self, value: int) -> None:
+        value = integer("a hash code", value)
         if not 0 <= value <= MAX_HASH:
             raise ValueError(f"a hash code is from 0 to {MAX_HASH}, not {value}")
         self._header()[0] = self._header()[0] & ~MAX_HASH | value
@@ -214,6 +237,7 @@ class Object(Value):
         """A copy of its memory, from the header word on."""
         return bytes(bytes_at(self.address - HEADER_BYTES, self.size))
 
+    @uninterrupted
     def slots(self) -> list[int]:
         """The offsets of its references, as the collector decodes them from the GCDesc."""
         base = self.address
@@ -235,11 +259,11 @@ class Object(Value):
     def register_finalizer(self) -> None:
         """GC.ReRegisterForFinalize: lifts a suppression, or else registers it once more."""
         pointer, host = self._finalizable(), self.host
-        host.check_status(host.lib.besom_finalizer_register(host.pointer, pointer),
+        host.check_status(host.calling(host.lib.besom_finalizer_register, pointer),
                           "the finalizer cannot be registered")
 
     def _finalizable(self) -> Any:
-        if not self.type.finalizer:
+        if not self.type.flags & constants.BESOM_TYPE_HAS_FINALIZER:
             raise MisuseError(f"{self.type.name} has no finalizer")
         return object_at(self.address)
 

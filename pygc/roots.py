@@ -13,6 +13,16 @@ from pygc.layout import HEADER_BYTES, ObjectType
 from pygc.model import HandleType
 from pygc.objects import Object
 from pygc.records import unsigned
+from pygc.signals import uninterrupted
+
+
+def new_handle(host: Host, kind: HandleType, target: Any, extra: Any) -> Any:
+    """A besom_handle. The caller notes it, and then calls `raise_failure`."""
+    handle = host.calling(host.lib.besom_handle_new, kind, target, extra)
+    if not handle:
+        host.raise_failure()
+        raise OutOfMemoryError("the handle table cannot grow")
+    return handle
 
 
 class Resource(abc.ABC):
@@ -27,12 +37,14 @@ class Resource(abc.ABC):
     def _release(self) -> None:
         """Gives it back to the collector."""
 
+    @uninterrupted
     def close(self) -> None:
         """A second call does nothing."""
         if not self.closed:
             self._host.check()
             self._release()
             self._open = False
+            self._host.raise_failure()
 
     @property
     def closed(self) -> bool:
@@ -106,6 +118,7 @@ class Guess(Resource):
 class Handle(Resource):
     """An entry of the collector's handle table. Closing it frees it."""
 
+    @uninterrupted
     def __init__(self, host: Host, kind: HandleType, target: Object | None,
                  secondary: Object | None, offset: int) -> None:
         super().__init__(host)
@@ -119,11 +132,9 @@ class Handle(Resource):
         extra = object_at(host.unwrap(secondary))
         if self._type is HandleType.WEAK_INTERIOR:
             extra = self._cell = ffi.new("uintptr_t *", self._inside(target, offset))
-        self._pointer = host.lib.besom_handle_new(host.pointer, self._type,
-                                                  object_at(host.unwrap(target)), extra)
-        if not self._pointer:
-            raise OutOfMemoryError("the handle table cannot grow")
+        self._pointer = new_handle(host, self._type, object_at(host.unwrap(target)), extra)
         host.handles[self.address] = self
+        host.raise_failure()
 
     @property
     def address(self) -> int:
@@ -142,9 +153,11 @@ class Handle(Resource):
         return self._host.wrap(address_of(self._pointer.target))
 
     @target.setter
+    @uninterrupted
     def target(self, target: Object | None) -> None:
         self._host.lib.besom_handle_set(self._host.pointer, self._pointer, self._aim(target))
 
+    @uninterrupted
     def exchange(self, target: Object | None, expected: Object | None) -> Object | None:
         """Stores the target if the handle holds `expected`. Returns what it held."""
         host, wanted = self._host, object_at(self._host.unwrap(expected))
@@ -205,13 +218,14 @@ class Handle(Resource):
             raise MisuseError(f"only a {kind.name} handle has {what}; this is {self._type.name}")
 
     def _release(self) -> None:
-        del self._host.handles[self.address]
-        self._host.lib.besom_handle_free(self._host.pointer, self._pointer)
+        self._host.calling(self._host.lib.besom_handle_free, self._pointer)
+        del self._host.handles[address_of(self._pointer)]
 
 
 class FrozenSegment(Resource):
     """Memory outside the heap whose objects never die or move. Closing it unregisters it."""
 
+    @uninterrupted
     def __init__(self, host: Host, capacity: int) -> None:
         super().__init__(host)
         memory = ffi.new("char[]", unsigned("capacity", capacity))
@@ -219,19 +233,25 @@ class FrozenSegment(Resource):
         self._end = self._start + capacity
         self._register()
         host.frozen.append(memory)
+        host.raise_failure()
 
     def _register(self) -> None:
-        self._pointer = self._host.lib.besom_frozen_register(
-            self._host.pointer, object_at(self._start), object_at(self._next))
+        self._pointer = self._host.calling(self._host.lib.besom_frozen_register,
+                                           object_at(self._start), object_at(self._next))
         if not self._pointer:
             self._open = False
+            self._host.raise_failure()
             raise OutOfMemoryError("the frozen segment cannot be registered")
 
     def new(self, kind: ObjectType, contents: Contents = None) -> Object:
         """As Heap.new. The object can only refer to frozen objects."""
         self._check()
-        host = self._host
-        request = Request(host, kind, contents)
+        return self._place(Request(self._host, kind, contents))
+
+    @uninterrupted
+    def _place(self, request: Request) -> Object:
+        self._check()  # again, as reading the contents ran the caller's code
+        host, kind = self._host, request.type
         if kind.finalizer or kind.collectible:
             raise MisuseError(f"{kind.name} is finalizable or collectible, so cannot be frozen")
         if request.size > self._end - self._next:
@@ -245,9 +265,12 @@ class FrozenSegment(Resource):
     def _release(self) -> None:
         host = self._host
         host.verify()  # so that a fault below can only be a reference to this segment
-        host.lib.besom_frozen_unregister(host.pointer, self._pointer)
-        if host.collecting(host.lib.besom_verify):
+        host.calling(host.lib.besom_frozen_unregister, self._pointer)
+        try:
+            if host.collecting(host.lib.besom_verify):
+                raise MisuseError("the frozen segment is still referred to, perhaps by garbage: "
+                                  "drop the references and collect first")
+        except BaseException:
             self._register()
-            raise MisuseError("the frozen segment is still referred to, perhaps by garbage: "
-                              "drop the references and collect first")
+            raise
         host.withdraw(range(self._start, self._end))

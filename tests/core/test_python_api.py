@@ -8,11 +8,11 @@ import weakref
 
 import pytest
 
-from core_support import BYTES, KIB, MORTAL, NODE, REFERENCES, churn, keep
+from core_support import BYTES, KIB, MORTAL, NODE, REFERENCES, age, keep
 from pygc import paths
-from pygc.api import (F32, I32, REF, STRING, U8, Array, Class, ClosedError, CorruptHeapError,
-                      DeadObjectError, HandleType, Heap, Inline, MisuseError, OutOfMemoryError,
-                      Struct)
+from pygc.api import (F32, I32, REF, STRING, U8, U32, Array, At, Class, ClosedError,
+                      DeadObjectError, HandleType, Heap, Inline, LayoutError, MisuseError,
+                      OutOfMemoryError, SettingsError, Struct, ValueType)
 
 POINT = Struct("Point", {"x": F32, "label": REF})
 SHAPE = Class("Shape", {"id": U8, "corners": Inline(POINT, 2)})
@@ -71,6 +71,29 @@ def test_a_bulk_copy_may_overlap_and_needs_no_references(heap):
     assert bytes(iter(heap.new(BYTES, b"abc"))) == b"abc"
 
 
+def test_a_struct_is_copied_whole_and_its_references_get_the_barrier(heap):
+    points, shape = keep(heap, Array(POINT), 2), keep(heap, SHAPE)
+    age(heap)
+    young = heap.new(Array(POINT), [{"x": 1.5, "label": heap.new(STRING, "young")}])
+    points[0] = young[0]
+    points[1] = points[0]
+    points[0]["x"] = 2.5
+    shape["corners"] = [points[1], points[0]]
+    twin = keep(heap, SHAPE, {"corners": shape["corners"]})
+    heap.collect(0)
+    assert not young.alive
+    assert [(each["x"], each["label"].text) for each in (*points, *twin["corners"])] == [
+        (2.5, "young"), (1.5, "young"), (1.5, "young"), (2.5, "young")]
+
+
+def test_a_copy_of_a_struct_keeps_each_bit_of_fields_that_overlap(heap):
+    signalling_nan = 0x7FA00001  # reading it as a float would change it
+    unions = heap.new(Array(Struct("Union", {"bits": At(0, U32), "number": At(0, F32)})), 2)
+    unions[0]["bits"] = signalling_nan
+    unions[1] = unions[0]
+    assert unions[1]["bits"] == signalling_nan
+
+
 def closed(resource):
     resource.close()
     return resource
@@ -91,6 +114,26 @@ def thawed(heap):
 def thawed_in_use(heap):
     with heap.freeze() as segment:
         keep(heap, NODE, {"next": segment.new(NODE)})
+
+
+def copied_after_thawing(heap):
+    with heap.freeze() as segment:
+        holder = heap.freeze().new(REFERENCES, [segment.new(NODE)])
+    heap.copy(holder, 0, keep(heap, REFERENCES, 1), 0, 1)
+
+
+def closed_while_its_contents_are_read(heap):
+    segment = heap.freeze()
+    segment.new(SHAPE, {"corners": (segment.close() or {} for _ in range(2))})
+
+
+def store_point(heap, value):
+    heap.new(Array(POINT), 1)[0] = value
+
+
+def copy_references(heap, *numbers):
+    array = keep(heap, REFERENCES, [heap.new(NODE)] * 8)
+    heap.copy(array, numbers[0], array, *numbers[1:])
 
 
 def on_another_thread(heap):
@@ -138,6 +181,23 @@ MISUSES = [
     (lambda h: h.copy(h.new(BYTES, 8), 0, h.new(REFERENCES, 1), 0, 1), TypeError, "be copied"),
     (lambda h: h.copy(h.new(BYTES, 8), 4, h.new(BYTES, 8), 0, 5), IndexError, "out of range"),
     (lambda h: h.copy(h.new(BYTES, 8), 4, h.new(BYTES, 8), 4, -1), IndexError, "out of range"),
+    (lambda h: copy_references(h, 5 / 2, 0, 2), TypeError, "index must be an integer, not 2.5"),
+    (lambda h: copy_references(h, 0, 1 / 2, 2), TypeError, "index must be an integer, not 0.5"),
+    (lambda h: copy_references(h, 0, 1, 2.0), TypeError, "count must be an integer"),
+    (lambda h: h.copy(None, 0, h.new(BYTES, 1), 0, 0), TypeError, "only arrays"),
+    (copied_after_thawing, DeadObjectError, "object's frozen segment was closed"),
+    (closed_while_its_contents_are_read, ClosedError, "FrozenSegment is closed"),
+    (lambda h: store_point(h, h.new(SHAPE)["corners"]), TypeError, "another Point, not a Point"),
+    (lambda h: store_point(h, 3), TypeError, "another Point, not 3"),
+    (lambda h: store_point(h, h.new(NODE)), TypeError, "another Point, not a Node"),
+    (lambda h: h.root(offset=0.5), TypeError, "offset must be an integer"),
+    (lambda h: h.load(PLUGIN, None), TypeError, "a type and an Object"),
+    (lambda h: Heap({"mode": 0}), TypeError, "a Settings or keywords"),
+    (lambda h: Heap(clock=5), SettingsError, "the clock must be a function"),
+    (lambda h: ValueType("Odd", 8, 8, [8]), LayoutError, "not an aligned word inside"),
+    (lambda h: ValueType("Odd", -8, 8, []), LayoutError, "size -8"),
+    (lambda h: Class("Odd", [REF]), LayoutError, "not a mapping"),
+    (lambda h: setattr(Array(U8), "element", REF), AttributeError, "element of a type cannot"),
     (lambda h: h.collect(3), ValueError, "0, 1 or 2"),
     (on_another_thread, MisuseError, "thread that made it"),
 ]
@@ -176,15 +236,6 @@ def test_an_object_keeps_a_dropped_heap_open_and_the_last_one_frees_it():
     del node
     gc.collect()
     assert host() is None
-
-
-def test_a_callback_that_uses_its_heap_fails_the_call_and_not_the_interpreter(make_heap):
-    heap = make_heap(callbacks={"event": lambda *_: heap.collect()})
-    churn(heap, 10)
-    with pytest.raises(CorruptHeapError, match="from one of its callbacks"):
-        heap.collect()
-    with pytest.raises(CorruptHeapError):
-        heap.new(NODE)
 
 
 def test_a_finalizer_may_allocate_collect_and_resurrect(heap):
