@@ -52,7 +52,8 @@ def every_size_was_tried_in_a_handler_too(figures, collections, machine):
     assert (figures["sizes"], figures["handler_rounds"]) == (4104 - 2040 + 1, 1)
 
 
-@judges("raw_blocks", "guesses_at_fields", "headers_after_dead_objects", "allocation_exports", "frozen_segments")
+@judges("raw_blocks", "guesses_at_fields", "headers_after_dead_objects",
+        "allocation_exports", "frozen_segments")
 def the_whole_heap_was_collected(figures, collections, machine):
     assert collections[-1]["kind"] == "full"
 
