@@ -1,6 +1,7 @@
 """After a big run, the race waits until the machine has given that run's memory back."""
 
 import itertools
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from pygc.bench import peers, quiet, race, results
 
 GIB = 1 << 30
+PEAK_BYTES = GIB // 4
 QUEUE = "virtio0-reporting_vq"
 
 
@@ -62,7 +64,8 @@ def test_a_machine_that_hides_its_interrupts_is_not_waited_for(machine):
 
 
 def test_a_run_that_fails_still_has_the_peak_that_decides_the_wait(harness):
-    harness.program("bump", "sleep 0.5; exit 3")
+    # Larger than pygc, so that the kernel reports the peak even if no sample comes in time.
+    harness.program("bump", f"{sys.executable} -c 'b\"x\" * {PEAK_BYTES}'; exit 3")
     harness.run("bench", "-s", "c", "-w", "gcbench", "-p", "bump", "-r", 1)
     (run,) = results.load(harness.directory / "bench-results.json").runs
-    assert run.error and run.peak_rss_bytes > 0
+    assert run.error and run.peak_rss_bytes > PEAK_BYTES

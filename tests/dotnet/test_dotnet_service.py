@@ -23,6 +23,7 @@ SESSIONS_PER_CONNECTION = 250
 PIPELINED = 25
 REQUESTS_PER_ROUND = 1000
 LEAST_COLLECTIONS = 20
+GEN0_BYTES = 4 << 20
 PATIENCE_SECONDS = 120
 
 
@@ -115,7 +116,9 @@ def serve(collector, requests, seconds=0, cycle_every=None):
 @pytest.mark.parametrize("collector", [
     VERIFIED, MARK_SWEEP, stressed(allocations=100_003)], ids=str)
 def test_100000_requests_get_right_answers_from_level_memory(collector):
-    started, samples = serve(collector, requests=100_000)
+    # An adaptive gen0 and tiered compilation both follow the clock, and both take memory.
+    steady = collector.plus(GCgen0size=GEN0_BYTES, TieredCompilation=0)
+    started, samples = serve(steady, requests=100_000)
     assert len(started.records()) >= LEAST_COLLECTIONS
     assert_level(samples)
 
