@@ -30,6 +30,7 @@ typedef struct tracker {
 } tracker;
 
 #define METHOD(function) ((method)(function))
+#define UNKNOWN_METHODS METHOD(query), METHOD(count_one), METHOD(count_one)
 
 static void call(com_object *object, int slot) {
     ((uint32_t(*)(com_object *))object->methods[slot])(object);
@@ -54,11 +55,10 @@ static uint32_t query(com_object *self, const guid *id, com_object **found) {
 /* The manager pegs nothing, so only the paths that the trackers report keep their targets. */
 static uint32_t get_manager(com_object *self, com_object **found) {
     static const method methods[] = {
-        METHOD(query),     METHOD(count_one),
-        METHOD(count_one), METHOD(succeed), /* ReferenceTrackingStarted */
-        METHOD(succeed),                    /* FindTrackerTargetsCompleted */
-        METHOD(succeed),                    /* ReferenceTrackingCompleted */
-        METHOD(succeed),                    /* SetReferenceTrackerHost */
+        UNKNOWN_METHODS, METHOD(succeed), /* ReferenceTrackingStarted */
+        METHOD(succeed),                  /* FindTrackerTargetsCompleted */
+        METHOD(succeed),                  /* ReferenceTrackingCompleted */
+        METHOD(succeed),                  /* SetReferenceTrackerHost */
     };
     static com_object manager = {methods};
     (void)self;
@@ -77,8 +77,7 @@ static uint32_t find_targets(tracker *self, com_object *callback) {
 
 tracker *tracker_new(void) {
     static const method methods[] = {
-        METHOD(query),        METHOD(count_one),
-        METHOD(count_one),    METHOD(succeed), /* ConnectFromTrackerSource */
+        UNKNOWN_METHODS,      METHOD(succeed), /* ConnectFromTrackerSource */
         METHOD(succeed),                       /* DisconnectFromTrackerSource */
         METHOD(find_targets),                  /* FindTrackerTargets */
         METHOD(get_manager),                   /* GetReferenceTrackerManager */
