@@ -14,13 +14,21 @@ static const struct {
     const char *name;
     void (*run)(void);
 } scenarios[] = {
-    {"locks", share_locks},         {"jobs", run_jobs},
-    {"stealing", steal_work},       {"forwarding", forward_shared_objects},
-    {"copying", copy_under_cards},  {"segments", open_segments},
-    {"frontier", advance_frontier}, {"large", publish_large_objects},
-    {"barrier", store_references},  {"steps", store_beside_steps},
-    {"marks", mark_with_workers},   {"proofs", store_handles},
-    {"blocks", add_handle_blocks},  {"mixture", mix_everything},
+    {"locks", share_locks},
+    {"blocked", free_handles_while_blocked},
+    {"jobs", run_jobs},
+    {"stealing", steal_work},
+    {"forwarding", forward_shared_objects},
+    {"copying", copy_under_cards},
+    {"segments", open_segments},
+    {"frontier", advance_frontier},
+    {"large", publish_large_objects},
+    {"barrier", store_references},
+    {"steps", store_beside_steps},
+    {"marks", mark_with_workers},
+    {"proofs", store_handles},
+    {"blocks", add_handle_blocks},
+    {"mixture", mix_everything},
 };
 #define SCENARIOS (sizeof scenarios / sizeof *scenarios)
 

@@ -9,8 +9,10 @@
 #define SLICED_SLOTS 700          /* an array that the marker scans in two steps */
 #define FRONTIER_BYTES (33 * MIB) /* more than the side tables cover at first */
 #define HANDLES_PAST_A_BLOCK 240
+/* Puts its neighbours 16 KiB apart: a worker sets the marks it gathered on meeting one so far on.
+ */
+#define SPACER_SLOTS 1900
 #define STEP_OBJECTS 100
-#define CONCURRENT_GANG 8 /* the smallest of which two mark beside the program */
 #define BUNDLE_BYTES ((size_t)1 << BESOM_BUNDLE_SHIFT)
 
 static besom_handle *stepped_weak;
@@ -121,6 +123,8 @@ static void store_or_step(Mutator *self) {
     }
     Write *write = model_random(2) ? write_inline : write_by_copy;
     write(&as_node(self->roots[0])->right, stepped_weak->target);
+    if (write == write_by_copy) /* cleans the cards that a copy dirties, which would cover for it */
+        besom_collect(heap, 0, 0);
 }
 
 /* Without fence_threads, the watch byte itself must carry the store to the marker. */
@@ -139,25 +143,30 @@ void store_beside_steps(void) {
     close_world();
 }
 
-/* One worker marks a new node, and another finds it by that mark under a card. Workers share cards
- * out by the bundle, so the holder and the nodes each lie in a segment of that size. */
+static besom_object *new_dirty_array(Mutator *self) {
+    besom_object *array = new_object(self, array_type, 2, BESOM_ALLOC_LARGE);
+    write_as_dotnet(slots_of(array), self->roots[0]);
+    return array;
+}
+
+/* One worker marks a new array, and another finds it by that mark under a card. Workers share cards
+ * out by the bundle, so the holder and the arrays each lie in a segment of that size. */
 void mark_with_workers(void) {
     Mutator *self = open_concurrent((besom_settings){.workers = CONCURRENT_GANG,
                                                      .always_parallel = true,
                                                      .segment_bytes = BUNDLE_BYTES,
                                                      .range_bytes = 8 * BUNDLE_BYTES});
-    besom_object **slots =
-        slots_of(self->roots[0] = new_object(self, array_type, CYCLES, BESOM_ALLOC_LARGE));
-    self->roots[1] = new_node(self, 0, BESOM_ALLOC_PINNED);
+    Node *holder = as_node(self->roots[0] = new_node(self, 1, BESOM_ALLOC_PINNED));
     open_cycle();
-    for (int index = 0; index < CYCLES; index++) {
-        besom_object *node = new_node(self, index, BESOM_ALLOC_PINNED);
-        write_as_dotnet(&as_node(node)->left, node);
-        write_as_dotnet(&slots[index], node);
-    }
+    besom_object *first = new_dirty_array(self);
+    new_object(self, array_type, SPACER_SLOTS, 0);
+    besom_object *second = new_dirty_array(self);
+    write_as_dotnet(&holder->left, first);
+    write_as_dotnet(&holder->right, second);
     await_cycle();
-    expect_kept(slots[CYCLES - 1], CYCLES - 1);
-    close_world();
+    expect_kept(first, 0);
+    expect_kept(second, 0);
+    besom_heap_destroy(heap); /* the verifier would take longer than all the rest */
 }
 
 /* Replaces a handle's reference, in one of the three ways that there are. */

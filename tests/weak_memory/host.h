@@ -11,6 +11,7 @@
 #define MIB ((size_t)1 << 20)
 #define MUTATORS 3
 #define ROOTS 8
+#define CONCURRENT_GANG 8        /* the smallest of which two mark beside the program */
 #define SEGMENT_BYTES (32 * KIB) /* the defaults of open_world */
 #define LARGE_BYTES (4 * KIB)
 

@@ -37,7 +37,8 @@ static inline besom_object **slots_of(besom_object *array) {
     return ((Array *)array)->slots;
 }
 
-/* Whether the heap still holds this node. No other thread may be using the heap. */
+/* Whether the heap still holds this node. An array's second slot stands for its stamp.
+ * No other thread may be using the heap. */
 bool is_intact(besom_object *node, uint64_t stamp);
 /* Expects that of a node that cannot move, with the world stopped. */
 void expect_kept(besom_object *node, uint64_t stamp);

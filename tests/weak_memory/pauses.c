@@ -7,6 +7,8 @@
 #define TREE_DEPTH 9 /* deep enough that a worker polls, and so offers work, several times */
 #define ARRAY_SLOTS 1100
 #define SHARED_NODES 48
+#define LARGE_SHARE 4 /* of the shared nodes */
+#define FREED_HANDLES 12
 #define HOLDERS 60
 #define HOLDER_SPACING 4 /* nodes: the dead ones between leave gaps under each card */
 
@@ -37,6 +39,42 @@ void share_locks(void) {
     for (int index = 0; index < MUTATORS * LOCK_ROUNDS; index++)
         EXPECT(
             is_intact(first[index / LOCK_ROUNDS].roots[index % LOCK_ROUNDS], index % LOCK_ROUNDS));
+    close_world();
+}
+
+static besom_handle_type any_handle_type(void) {
+    static const besom_handle_type types[] = {BESOM_HANDLE_WEAK_SHORT, BESOM_HANDLE_WEAK_LONG,
+                                              BESOM_HANDLE_STRONG, BESOM_HANDLE_PINNED,
+                                              BESOM_HANDLE_DEPENDENT};
+    return types[model_random(sizeof types / sizeof *types)];
+}
+
+static void collect_or_free_handles(Mutator *self) {
+    if (is_first(self)) {
+        for (int round = 0; round < JOB_ROUNDS; round++)
+            besom_collect(heap, (int)model_random(3), model_random(2) ? BESOM_COLLECT_COMPACT : 0);
+        return;
+    }
+    besom_handle *handles[FREED_HANDLES];
+    for (int index = 0; index < FREED_HANDLES; index++) {
+        besom_object *target = self->roots[index % 2] = new_node(self, 0, 0);
+        handles[index] = besom_handle_new(heap, any_handle_type(), target, new_node(self, 0, 0));
+    }
+    bool token = plain_host.block_begin(NULL);
+    for (int index = 0; index < FREED_HANDLES; index++) {
+        besom_handle_free(heap, handles[index]);
+        handles[index] = besom_handle_new(heap, any_handle_type(), NULL, NULL);
+    }
+    plain_host.block_end(NULL, token);
+    for (int index = 0; index < FREED_HANDLES; index++)
+        EXPECT(!handles[index]->target && !besom_handle_extra(handles[index]));
+    note_occasion();
+}
+
+/* A blocked thread may free handles and make empty ones during a collection. */
+void free_handles_while_blocked(void) {
+    open_world(&plain_host, (besom_settings){.mode = BESOM_GENERATIONAL});
+    run_together(2, collect_or_free_handles);
     close_world();
 }
 
@@ -92,11 +130,20 @@ void steal_work(void) {
     close_world();
 }
 
+/* A large object without references is young too, and is claimed where it lies. */
+static besom_object *new_shared(Mutator *self, uint64_t stamp) {
+    if (stamp % LARGE_SHARE)
+        return new_node(self, stamp, 0);
+    besom_object *large = new_object(self, bytes_type, sizeof(Node), BESOM_ALLOC_LARGE);
+    as_node(large)->stamp = stamp;
+    return large;
+}
+
 void forward_shared_objects(void) {
     Mutator *self = open_parallel(BESOM_GENERATIONAL);
     besom_object *shared[SHARED_NODES], *copies[SHARED_NODES] = {0};
     for (int index = 0; index < SHARED_NODES; index++)
-        shared[index] = new_node(self, index, 0);
+        shared[index] = new_shared(self, index);
     self->roots[0] = new_tree(self, 1, shared);
     besom_collect(heap, 0, 0);
     check_tree(self->roots[0], 1, copies);

@@ -4,6 +4,7 @@
 
 /* pauses.c: locks, and the workers of a pause. */
 void share_locks(void);
+void free_handles_while_blocked(void);
 void run_jobs(void);
 void steal_work(void);
 void forward_shared_objects(void);

@@ -8,9 +8,9 @@ from weak_programs import attempt, program
 LONG_FORM_FACTOR = 50
 # By scenario: its executions, about a second's worth at most.
 EXECUTIONS = {
-    "locks": 300, "jobs": 300, "stealing": 150, "forwarding": 150, "copying": 100,
-    "segments": 500, "frontier": 1000, "large": 500, "barrier": 800, "steps": 500, "marks": 400,
-    "proofs": 1200, "blocks": 300, "mixture": 50,
+    "locks": 300, "blocked": 500, "jobs": 300, "stealing": 150, "forwarding": 150, "copying": 100,
+    "segments": 500, "frontier": 1000, "large": 500, "barrier": 800, "steps": 500, "marks": 600,
+    "proofs": 1200, "blocks": 300, "mixture": 60,
 }
 
 

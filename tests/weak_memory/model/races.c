@@ -17,7 +17,17 @@ static bool supersedes(const Access *access, const Access *old) {
     return !(old->bytes & ~access->bytes) && !(old->kind & ~access->kind);
 }
 
+static bool repeats(const Access *access, const Access *old) {
+    return old->thread == access->thread && old->kind == access->kind &&
+           old->bytes == access->bytes;
+}
+
 void note_access(Cell *cell, const Access *access) {
+    if (cell->accesses && repeats(access, cell->accesses)) { /* the rest were checked then */
+        cell->accesses->time = access->time;
+        cell->accesses->site = access->site;
+        return;
+    }
     for (Access **link = &cell->accesses, *old; (old = *link);) {
         bool ordered = happens_before_now(old);
         if (!ordered && conflict(old, access))
