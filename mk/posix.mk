@@ -18,7 +18,7 @@ $(POSIX_OBJECTS): $(BUILD)/%.o: csrc/%.c
 # under the soname lets a program run against the build directory.
 $(BUILD)/libbesom.so: $(CORE_OBJECTS) $(POSIX_OBJECTS)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -pthread -Wl,-soname,$(SONAME) \
-		-Wl,-z,defs,-z,now,-z,nodelete,-Bsymbolic-functions $^ -o $@
+		-Wl,-z,defs,-z,now,-Bsymbolic-functions $^ -o $@
 	ln -sf libbesom.so $(BUILD)/$(SONAME)
 
 # One object whose internal names are local, so that none can clash with the program's.

@@ -36,6 +36,11 @@ $(addprefix $(C_TESTS)/$(1)/,cases fuzz scripts stress): $(C_TESTS)/$(1)/%: \
 endef
 $(foreach flavour,plain asan tsan,$(eval $(call c_test_flavour,$(flavour))))
 
+# A program with a faulty scan_roots between the core and the host.
+$(C_TESTS)/plain/misdealt_roots: $(C_TESTS)/plain/tests/c/programs/misdealt_roots.o \
+		$(CORE_OBJECTS) $(POSIX_OBJECTS)
+	$(CC) $(CFLAGS) -pthread -Wl,--wrap=besom_roots_scan $^ -o $@
+
 # Inputs that fail are saved in $(BUILD)/fuzz; pass one to the program to run it again.
 .PHONY: fuzz
 fuzz: setup-test

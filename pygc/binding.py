@@ -32,7 +32,8 @@ def library() -> Any:
     """The functions of besom.h and besom_posix.h."""
     path = str(paths.artifact("libbesom.so"))
     try:
-        return ffi.dlopen(path)
+        # Never unloaded: the threads of a heap that is still open run its code.
+        return ffi.dlopen(path, ffi.RTLD_NOW | ffi.RTLD_NODELETE)
     except OSError as error:
         raise PygcError(f"cannot load {path}: {error}") from error
 

@@ -10,7 +10,6 @@
 #include <string.h>
 #include <strings.h>
 
-#define HEXADECIMAL 16
 #define ORIGIN_BYTES 96
 #define OWN_PREFIX "Besom"
 

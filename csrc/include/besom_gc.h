@@ -18,7 +18,8 @@ extern "C" {
 /* ---- Starting --------------------------------------------------------------------------------*/
 
 /* Makes the heap and attaches the caller. Call one of these once, before all else. BESOM_*
- * environment variables override the settings. A failure is also explained on standard error. */
+ * environment variables override the settings. A failure is also explained on standard error.
+ * The heap lasts until the process ends, or until dlclose unloads the library. */
 besom_status besom_gc_init(besom_mode mode);
 /* Zero workers, limit_bytes and cache_bytes follow the machine; background is taken as given. */
 besom_status besom_gc_init_with(const besom_settings *settings);
@@ -37,7 +38,40 @@ int besom_gc_thread_create(pthread_t *thread, const pthread_attr_t *attributes,
  * objects that the caller holds, but no reference field and no function of this header. */
 void *besom_gc_blocking(void *(*run)(void *argument), void *argument);
 
-/* ---- Types: they last as long as the process -------------------------------------------------*/
+/* The signal that stops threads, or 0 before besom_gc_init. Any thread or handler may call. */
+int besom_gc_stop_signal(void);
+
+/* In a file that includes this header, each of these functions of the C library stands for its
+ * besom_gc_ twin, which takes the same arguments. The signal functions leave the stop signal out of
+ * their set, and dl_iterate_phdr lets its callback allocate while other threads collect. */
+#ifndef BESOM_GC_NO_REDIRECTS
+#pragma redefine_extname pthread_sigmask besom_gc_pthread_sigmask
+#pragma redefine_extname sigprocmask besom_gc_sigprocmask
+#pragma redefine_extname sigsuspend besom_gc_sigsuspend
+#pragma redefine_extname sigwait besom_gc_sigwait
+#pragma redefine_extname sigwaitinfo besom_gc_sigwaitinfo
+#pragma redefine_extname sigtimedwait besom_gc_sigtimedwait
+#pragma redefine_extname signalfd besom_gc_signalfd
+#pragma redefine_extname dl_iterate_phdr besom_gc_dl_iterate_phdr
+#endif
+
+/* ---- Coroutine stacks and alternate signal stacks --------------------------------------------*/
+
+typedef struct besom_gc_stack besom_gc_stack;
+
+/* Makes the memory a root, and lets any attached thread run on it. Any thread may call. For an
+ * empty range or one that overlaps another registered stack, and when out of memory, explains on
+ * standard error and returns NULL. */
+besom_gc_stack *besom_gc_stack_new(void *start, size_t bytes);
+/* No thread may be running on it. The memory stays the caller's. Any thread may call. */
+void besom_gc_stack_free(besom_gc_stack *stack);
+/* Calls run(argument), which switches stacks and returns when the caller is resumed, on any
+ * attached thread. `from` is the stack that the caller is on, or NULL for the thread's own. Until
+ * then the caller's registers are roots, and only the used part of its stack is scanned. run()
+ * itself may hold no reference. */
+void besom_gc_switch(besom_gc_stack *from, void (*run)(void *argument), void *argument);
+
+/* ---- Types: they last as long as the heap ----------------------------------------------------*/
 
 typedef struct besom_gc_type {
     besom_type layout;
@@ -88,7 +122,8 @@ uint64_t besom_gc_collect(int generation, uint32_t flags);
 void besom_gc_finalizers_wait(void);
 void besom_gc_finalizer_suppress(void *object);
 besom_status besom_gc_finalizer_register(void *object);
-/* Set stats->size first. Any thread may call. */
+/* Set stats->size first. Any thread may call. The only attached thread may pause here, to close a
+ * background cycle. */
 void besom_gc_stats(besom_stats *stats);
 /* Calls run(), which may use the rest of besom.h, and nothing of this header. Its own variables
  * are no roots; the caller's are. */

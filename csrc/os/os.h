@@ -13,6 +13,7 @@
 #define MAX_CPUS 8192 /* the kernel's own most */
 #define PERCENT 100
 #define DECIMAL 10
+#define HEXADECIMAL 16
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment) {

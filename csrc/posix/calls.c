@@ -2,7 +2,6 @@
 #include "gc.h"
 
 #include <errno.h>
-#include <semaphore.h>
 
 ENTRY void *besom_gc_alloc(const besom_gc_type *type, size_t length, uint32_t flags) {
     besom_object *object = NULL;
@@ -28,16 +27,35 @@ ENTRY uint64_t besom_gc_collect(int generation, uint32_t flags) {
     return freed;
 }
 
+static void do_nothing(void *argument) {
+    (void)argument;
+}
+
+/* Closes the cycle, or else stops the world, which restarts the threads that a fork lost. */
+static ENTRY void advance_cycle(void) {
+    besom_heap *heap = enter();
+    if (besom_background_step(heap, 1))
+        besom_inspect(heap, do_nothing, NULL);
+    leave();
+}
+
 void besom_gc_stats(besom_stats *stats) {
     if (!besom_process_heap)
-        besom_world_refuse();
+        besom_refuse();
+    /* The caller may be waiting, without allocating, for the end of a cycle. */
+    mutator *self = &besom_mutator;
+    if (self->thread && !self->is_finalizer && !besom_gc_self.busy && besom_world_take_pause())
+        advance_cycle();
     besom_heap_stats(besom_process_heap, stats);
 }
 
 ENTRY void besom_gc_call(void (*run)(besom_heap *heap, besom_context *context, void *argument),
                          void *argument) {
     void *volatile kept = argument; /* it may be the caller's only reference to an object */
-    run(enter(), &besom_gc_self.context, kept);
+    besom_heap *heap = enter();
+    besom_mutator.in_call = true;
+    run(heap, &besom_gc_self.context, kept);
+    besom_mutator.in_call = false;
     leave();
     (void)kept;
 }
@@ -76,37 +94,4 @@ ENTRY void besom_gc_handle_free(besom_handle *handle) {
     if (handle)
         besom_handle_free(heap, handle);
     leave();
-}
-
-/* ---- Starting a thread -----------------------------------------------------------------------*/
-
-/* On the creator's stack, where it keeps `argument` alive until the new thread is attached. */
-typedef struct handover {
-    void *(*run)(void *argument);
-    void *argument;
-    sem_t attached;
-} handover;
-
-static void *run_attached(void *argument) {
-    handover *from = argument;
-    if (besom_gc_attach() != BESOM_OK)
-        besom_os_fatal(NULL, "out of memory while attaching a new thread");
-    void *(*run)(void *) = from->run;
-    argument = from->argument;
-    sem_post(&from->attached);
-    return run(argument);
-}
-
-int besom_gc_thread_create(pthread_t *thread, const pthread_attr_t *attributes,
-                           void *(*run)(void *argument), void *argument) {
-    handover to = {.run = run, .argument = argument};
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    sem_init(&to.attached, 0, 0);
-    int error = pthread_create(thread, attributes, run_attached, &to);
-    while (!error && sem_wait(&to.attached)) {
-    }
-    sem_destroy(&to.attached);
-    pthread_setcancelstate(cancel_state, NULL);
-    return error;
 }

@@ -2,19 +2,22 @@
 #include "gc.h"
 
 static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
-static void *thread; /* set once, under start_lock */
+static void *thread; /* set under start_lock */
+static bool wanted;  /* a type has a finalizer; a fork's child starts the thread when it is due */
+static bool closing;
 /* Rounds of draining the queue. `finished` publishes what the finalizers of its round did. */
 static uint32_t requested, finished;
-static __thread bool is_finalizer;
-
-bool besom_finalizer_started(void) {
-    return __atomic_load_n(&thread, __ATOMIC_RELAXED);
-}
 
 uint32_t besom_finalizer_wake(void) {
-    uint32_t round = __atomic_add_fetch(&requested, 1, __ATOMIC_ACQ_REL);
+    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !besom_finalizer_start())
+        besom_os_fatal(NULL, "cannot start the finalizer thread in the child of a fork");
+    uint32_t round = __atomic_add_fetch(&requested, 1, __ATOMIC_ACQ_REL); /* pairs with its load */
     besom_os_wake(NULL, &requested);
     return round;
+}
+
+static bool is_closing(void) {
+    return __atomic_load_n(&closing, __ATOMIC_RELAXED);
 }
 
 static ENTRY bool run_next(void) {
@@ -31,14 +34,14 @@ static ENTRY bool run_next(void) {
 }
 
 /* Attached only while it works, so that no stale word of its stack keeps an object alive. */
-static void finalize_forever(void *argument) {
-    is_finalizer = true;
-    for (uint32_t round = 0;;) {
+static void serve(void *argument) {
+    besom_mutator.is_finalizer = true;
+    for (uint32_t round = 0; !is_closing();) {
         besom_os_wait(argument, &requested, round, BESOM_FOREVER);
         round = __atomic_load_n(&requested, __ATOMIC_ACQUIRE);
         if (besom_gc_attach() != BESOM_OK)
             besom_os_fatal(NULL, "out of memory for the finalizer thread");
-        while (run_next()) {
+        while (!is_closing() && run_next()) {
         }
         besom_gc_detach();
         __atomic_store_n(&finished, round, __ATOMIC_RELEASE);
@@ -47,12 +50,30 @@ static void finalize_forever(void *argument) {
 }
 
 bool besom_finalizer_start(void) {
+    if (__atomic_load_n(&thread, __ATOMIC_RELAXED))
+        return true;
     pthread_mutex_lock(&start_lock);
     if (!thread)
-        __atomic_store_n(&thread, besom_os_start_thread(NULL, finalize_forever, NULL),
-                         __ATOMIC_RELAXED);
+        __atomic_store_n(&thread, besom_os_start_thread(NULL, serve, NULL), __ATOMIC_RELAXED);
+    bool started = thread;
+    if (started)
+        __atomic_store_n(&wanted, true, __ATOMIC_RELAXED);
     pthread_mutex_unlock(&start_lock);
-    return besom_finalizer_started();
+    return started;
+}
+
+void besom_finalizer_after_fork(void) {
+    pthread_mutex_init(&start_lock, NULL); /* a thread that is gone may have held it */
+    if (!besom_mutator.is_finalizer)
+        thread = NULL;
+}
+
+void besom_finalizer_stop(void) {
+    if (!thread)
+        return;
+    __atomic_store_n(&closing, true, __ATOMIC_RELAXED);
+    besom_finalizer_wake();
+    besom_os_join_thread(NULL, thread);
 }
 
 static void *await_round(void *argument) {
@@ -63,7 +84,7 @@ static void *await_round(void *argument) {
 }
 
 void besom_gc_finalizers_wait(void) {
-    if (besom_finalizer_started() && !is_finalizer)
+    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !besom_mutator.is_finalizer)
         besom_gc_blocking(await_round, NULL);
 }
 

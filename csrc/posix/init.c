@@ -1,20 +1,14 @@
-/* Starting the process's heap: defaults, the environment, the host table and the log. */
+/* Starting the process's heap: defaults, the environment, and the host table. */
 #include "gc.h"
 
-#include <errno.h>
-#include <signal.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#define DEFAULT_STOP_SIGNAL SIGPWR
 #define MAX_DEFAULT_WORKERS 64
 #define CONTAINER_SHARE_PERCENT 75 /* as .NET: the rest is for the program's other memory */
 
 besom_heap *besom_process_heap;
 besom_settings besom_process_settings = {.size = sizeof besom_process_settings};
-static int log_file = -1;
 
 static void on_event(void *self, besom_event event, const besom_collection *collection) {
     (void)self;
@@ -24,21 +18,32 @@ static void on_event(void *self, besom_event event, const besom_collection *coll
         return;
     if (collection->finalizers_ready)
         besom_finalizer_wake();
-    if (log_file < 0)
+    besom_log_write(collection);
+}
+
+/* A fork's stop looks for no roots. */
+static void stop_world(void *self) {
+    (void)self;
+    if (besom_fork_is_under_way()) {
+        besom_world_stop();
         return;
-    static bool complained;
-    int cancel_state;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    if (!besom_posix_log_write(log_file, collection) &&
-        !__atomic_exchange_n(&complained, true, __ATOMIC_RELAXED))
-        (void)dprintf(STDERR_FILENO, "besom: BESOM_LOG: cannot write: %s\n", strerror(errno));
-    pthread_setcancelstate(cancel_state, NULL);
+    }
+    besom_statics_stop_world();
+    besom_stacks_note_running();
+}
+
+static void resume_world(void *self) {
+    (void)self;
+    besom_roots_check_finished();
+    besom_stacks_forget_running();
+    besom_world_resume();
 }
 
 static besom_host make_host(void) {
     besom_host host = {.size = sizeof host,
-                       .stop_world = besom_roots_stop_world,
-                       .resume_world = besom_world_resume,
+                       .stop_world = stop_world,
+                       .resume_world = resume_world,
+                       .may_stop_world = besom_world_may_stop,
                        .block_begin = besom_world_block,
                        .block_end = besom_world_unblock,
                        .scan_roots = besom_roots_scan,
@@ -58,38 +63,18 @@ static void follow_machine(besom_settings *settings) {
         settings->cache_bytes = machine.cache_bytes;
 }
 
-static besom_status fail(besom_status status, const char *subject, const char *cause) {
+besom_status besom_fail(besom_status status, const char *subject, const char *cause) {
     (void)fprintf(stderr, "besom: %s%s%s\n", subject, cause ? ": " : "", cause ? cause : "");
     return status;
 }
 
-static besom_status take_stop_signal(void) {
-    static bool taken;
-    if (taken)
-        return BESOM_OK;
-    char message[BESOM_POSIX_MESSAGE_BYTES];
-    uint64_t number = DEFAULT_STOP_SIGNAL;
-    if (!besom_os_read_number("BESOM_SIGNAL", 1, (uint64_t)SIGRTMAX, &number, message,
-                              sizeof message))
-        return fail(BESOM_BAD_ARGUMENT, message, NULL);
-    struct sigaction before;
-    if (!sigaction((int)number, NULL, &before) && before.sa_handler != SIG_DFL &&
-        before.sa_handler != SIG_IGN)
-        return fail(BESOM_BAD_ARGUMENT, "the stop signal has a handler already",
-                    "name another with BESOM_SIGNAL");
-    taken = besom_world_init((int)number);
-    return taken ? BESOM_OK : fail(BESOM_BAD_ARGUMENT, "BESOM_SIGNAL", "cannot handle this signal");
-}
-
-static besom_status open_log(void) {
-    const char *path = secure_getenv("BESOM_LOG");
-    if (log_file >= 0 || !path || !*path)
-        return BESOM_OK;
-    log_file = besom_posix_log_open(path);
-    if (log_file >= 0)
-        return BESOM_OK;
-    (void)fprintf(stderr, "besom: BESOM_LOG=%s: %s\n", path, strerror(errno));
-    return BESOM_BAD_ARGUMENT;
+/* Each step may be repeated after a failure. */
+static besom_status prepare_process(void) {
+    besom_statics_init();
+    if (!besom_unload_prepare() || !besom_threads_init())
+        return besom_fail(BESOM_OUT_OF_MEMORY, "besom_gc_init", "out of memory or of thread keys");
+    besom_status status = besom_log_open();
+    return status ? status : besom_signal_take();
 }
 
 static besom_status create_heap(const besom_settings *settings) {
@@ -101,20 +86,20 @@ static besom_status create_heap(const besom_settings *settings) {
         besom_process_heap = NULL;
     besom_world_unlock();
     if (status)
-        return fail(status,
-                    status == BESOM_BAD_HEAP_SIZE ? "BESOM_LIMIT or BESOM_RANGE"
-                                                  : "cannot make the heap",
-                    besom_status_text(status));
+        return besom_fail(status,
+                          status == BESOM_BAD_HEAP_SIZE ? "BESOM_LIMIT or BESOM_RANGE"
+                                                        : "cannot make the heap",
+                          besom_status_text(status));
     besom_heap_settings(besom_process_heap, &besom_process_settings);
     status = besom_gc_attach();
-    return status ? fail(status, "cannot find the stack", "is /proc mounted?") : BESOM_OK;
+    return status ? besom_fail(status, "cannot find the stack", "is /proc mounted?") : BESOM_OK;
 }
 
 besom_status besom_gc_init_with(const besom_settings *settings) {
     if (besom_process_heap)
-        return fail(BESOM_BAD_ARGUMENT, "besom_gc_init was called twice", NULL);
+        return besom_fail(BESOM_BAD_ARGUMENT, "besom_gc_init was called twice", NULL);
     if (!settings || settings->size < offsetof(besom_settings, background))
-        return fail(BESOM_BAD_ARGUMENT, "besom_gc_init_with", "set settings->size first");
+        return besom_fail(BESOM_BAD_ARGUMENT, "besom_gc_init_with", "set settings->size first");
     besom_settings own = {0};
     memcpy(&own, settings, settings->size < sizeof own ? settings->size : sizeof own);
     own.size = sizeof own;
@@ -123,10 +108,8 @@ besom_status besom_gc_init_with(const besom_settings *settings) {
     char message[BESOM_POSIX_MESSAGE_BYTES];
     besom_status status = besom_posix_read_settings(&own, message, sizeof message);
     if (status)
-        return fail(status, message, NULL);
-    status = open_log();
-    if (!status)
-        status = take_stop_signal();
+        return besom_fail(status, message, NULL);
+    status = prepare_process();
     return status ? status : create_heap(&own);
 }
 

@@ -1,10 +1,8 @@
-/* Conservative roots: stacks, registers, static and thread-local data, and added ranges. */
+/* The conservative root scan: dealing stacks, static data and added ranges out to its parts. */
 #include "gc.h"
 
-#include <link.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 typedef struct added_range {
     struct added_range *next;
@@ -12,6 +10,7 @@ typedef struct added_range {
 } added_range;
 
 static added_range *added; /* guarded by the world lock */
+static int parts_done;     /* of the present scan, with the verifier on */
 
 besom_status besom_gc_add_roots(const void *start, const void *end) {
     if (!start || (uintptr_t)end < (uintptr_t)start)
@@ -38,40 +37,12 @@ void besom_gc_remove_roots(const void *start) {
     free(entry);
 }
 
-/* The part of the module's address space that its header of this type describes, or nothing. */
-static range find_segment(const struct dl_phdr_info *module, ElfW(Word) type) {
-    for (int i = 0; i < module->dlpi_phnum; i++) {
-        const ElfW(Phdr) *header = &module->dlpi_phdr[i];
-        const char *start = (const char *)(module->dlpi_addr + header->p_vaddr);
-        if (header->p_type == type)
-            return (range){start, start + header->p_memsz};
-    }
-    return (range){0};
+void besom_roots_free(void) {
+    while (added)
+        besom_gc_remove_roots(added->range.start);
 }
 
-static int find_program_tls(struct dl_phdr_info *module, size_t size, void *argument) {
-    (void)size;
-    range image = find_segment(module, PT_TLS);
-    const char *start = module->dlpi_tls_data;
-    *(range *)argument = start ? (range){start, start + (image.end - image.start)} : (range){0};
-    return 1; /* the program is the first module */
-}
-
-bool besom_roots_locate(mutator *self) {
-    pthread_attr_t attributes;
-    if (pthread_getattr_np(pthread_self(), &attributes))
-        return false;
-    void *start;
-    size_t bytes;
-    pthread_attr_getstack(&attributes, &start, &bytes);
-    pthread_attr_destroy(&attributes);
-    self->stack = (range){start, (char *)start + bytes};
-    self->is_main = gettid() == getpid();
-    dl_iterate_phdr(find_program_tls, &self->program_tls);
-    return true;
-}
-
-static void scan_except(besom_visitor *visitor, range whole, range hole) {
+void besom_roots_scan_except(besom_visitor *visitor, range whole, range hole) {
     if (hole.start < whole.end && hole.end > whole.start) {
         if (whole.start < hole.start)
             besom_root_range(visitor, whole.start, hole.start);
@@ -81,57 +52,82 @@ static void scan_except(besom_visitor *visitor, range whole, range hole) {
         besom_root_range(visitor, whole.start, whole.end);
 }
 
-static int scan_module(struct dl_phdr_info *module, size_t size, void *visitor) {
-    (void)size;
-    range constant = find_segment(module, PT_GNU_RELRO);
-    for (int i = 0; i < module->dlpi_phnum; i++) {
-        const ElfW(Phdr) *header = &module->dlpi_phdr[i];
-        const char *start = (const char *)(module->dlpi_addr + header->p_vaddr);
-        if (header->p_type == PT_LOAD && (header->p_flags & PF_W))
-            scan_except(visitor, (range){start, start + header->p_memsz}, constant);
-    }
-    return 0;
+/* ---- With the verifier on: each scan takes each stack once -----------------------------------*/
+
+static void check_scanned_once(besom_gc_stack *stack, void *owner) {
+    uint32_t scans = __atomic_exchange_n(&stack->scans, 0, __ATOMIC_RELAXED);
+    if (scans == 1)
+        return;
+    char message[BESOM_POSIX_MESSAGE_BYTES];
+    if (owner)
+        (void)snprintf(message, sizeof message, "the stack of thread %d was scanned %u times",
+                       ((mutator *)owner)->kernel_id, scans);
+    else
+        (void)snprintf(message, sizeof message, "the stack at %p was scanned %u times",
+                       (const void *)stack->range.start, scans);
+    besom_os_fatal(NULL, message);
 }
 
-/* The main thread's stack can outgrow the bounds that it had when it attached. */
-static bool is_on_own_stack(const mutator *each) {
-    if (each->stack_pointer >= each->stack.start)
-        return each->stack_pointer <= each->stack.end;
-    char *page = (char *)each->stack_pointer - (uintptr_t)each->stack_pointer % BESOM_PAGE_BYTES;
-    return each->is_main && !msync(page, (size_t)(each->stack.end - page), MS_ASYNC);
+static void finish_part(int parts) {
+    /* Pairs with the other parts' additions, so that the last one sees every count. */
+    if (__atomic_add_fetch(&parts_done, 1, __ATOMIC_ACQ_REL) < parts)
+        return;
+    __atomic_store_n(&parts_done, 0, __ATOMIC_RELAXED);
+    for (mutator *each = *besom_world_mutators(); each; each = each->next)
+        check_scanned_once(&each->stack, each);
+    besom_stacks_each_registered(check_scanned_once, NULL);
 }
 
-static void scan_mutator(besom_visitor *visitor, const mutator *each) {
-    if (!is_on_own_stack(each))
-        besom_os_fatal(NULL, "a thread runs on a stack that is not its own (a coroutine's?)");
+void besom_roots_check_finished(void) {
+    if (__atomic_load_n(&parts_done, __ATOMIC_RELAXED))
+        besom_os_fatal(NULL, "a part of the roots was never scanned");
+}
+
+/* ---- Scanning --------------------------------------------------------------------------------*/
+
+/* Every part counts through the same lists, which the world lock keeps still. */
+typedef struct share {
+    besom_visitor *visitor;
+    int part, parts, turn;
+} share;
+
+static bool takes_next(share *own) {
+    return own->turn++ % own->parts == own->part;
+}
+
+static void scan_stack(besom_visitor *visitor, besom_gc_stack *stack, range hole) {
+    besom_roots_scan_except(visitor, besom_stack_in_use(stack), hole);
+    if (besom_process_settings.verify)
+        __atomic_fetch_add(&stack->scans, 1, __ATOMIC_RELAXED);
+}
+
+static void scan_mutator(besom_visitor *visitor, mutator *each) {
     /* The barrier's copy of the heap's bounds would pin whatever lies at the start. */
     range own = {(const char *)each->thread, (const char *)(each->thread + 1)};
     besom_root_range(visitor, each->registers, each->registers + CALLEE_SAVED_REGISTERS);
-    scan_except(visitor, (range){each->stack_pointer, each->stack.end}, own);
-    scan_except(visitor, each->program_tls, own);
+    scan_stack(visitor, &each->stack, own);
+    besom_roots_scan_except(visitor, each->program_tls, own);
+}
+
+static void scan_registered(besom_gc_stack *stack, void *argument) {
+    share *own = argument;
+    if (takes_next(own))
+        scan_stack(own->visitor, stack, (range){0});
 }
 
 void besom_roots_scan(void *self, besom_visitor *visitor, int generation, int part, int parts) {
     (void)self;
     (void)generation;
-    if (part == 0)
-        dl_iterate_phdr(scan_module, visitor);
-    int turn = 1;
-    for (const mutator *each = besom_world_mutators(); each; each = each->next)
-        if (turn++ % parts == part)
+    share own = {.visitor = visitor, .part = part, .parts = parts};
+    if (takes_next(&own))
+        besom_statics_scan(visitor);
+    for (mutator *each = *besom_world_mutators(); each; each = each->next)
+        if (takes_next(&own))
             scan_mutator(visitor, each);
+    besom_stacks_each_registered(scan_registered, &own);
     for (const added_range *each = added; each; each = each->next)
-        if (turn++ % parts == part)
+        if (takes_next(&own))
             besom_root_range(visitor, each->range.start, each->range.end);
-}
-
-static int stop_once(struct dl_phdr_info *module, size_t size, void *self) {
-    (void)module;
-    (void)size;
-    besom_world_stop(self);
-    return 1;
-}
-
-void besom_roots_stop_world(void *self) {
-    dl_iterate_phdr(stop_once, self);
+    if (besom_process_settings.verify)
+        finish_part(parts);
 }

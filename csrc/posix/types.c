@@ -21,7 +21,7 @@ typedef struct run {
     size_t offset, bytes;
 } run;
 
-static host_type *types; /* guarded by the world lock; keeps them reachable for leak checkers */
+static host_type *types; /* guarded by the world lock */
 
 static const besom_gc_type *reject(const layout *shape, const char *problem, size_t value) {
     (void)fprintf(stderr, "besom: %s: %s: %zu\n", shape->builder, problem, value);
@@ -99,6 +99,7 @@ static const besom_gc_type *assemble(const layout *shape, const run *runs, size_
     host_type *type = (host_type *)(block + words);
     type->shown = (besom_gc_type){shape->type, inline_bytes(&shape->type)};
     type->finalize = finalize;
+    type->block = block;
     if (count) {
         type->shown.layout.flags |= BESOM_TYPE_HAS_REFERENCES;
         describe(shape, runs, count, block + words);
@@ -113,7 +114,7 @@ static const besom_gc_type *assemble(const layout *shape, const run *runs, size_
 static const besom_gc_type *build(const layout *shape, const size_t *offsets, size_t count,
                                   void (*finalize)(void *object)) {
     if (!besom_process_heap)
-        besom_world_refuse();
+        besom_refuse();
     if (count > shape->bytes / WORD)
         return reject(shape, "more references than fit", count);
     if (count && !offsets)
@@ -151,4 +152,12 @@ const besom_gc_type *besom_gc_array_of(size_t element_bytes, const size_t *offse
     shape.type.flags = BESOM_TYPE_HAS_COMPONENTS | (uint32_t)element_bytes;
     shape.type.base_size = BESOM_HEADER_BYTES + sizeof(besom_gc_array);
     return build(&shape, offsets, count, NULL);
+}
+
+void besom_types_free(void) {
+    while (types) {
+        void *block = types->block;
+        types = types->next;
+        free(block);
+    }
 }

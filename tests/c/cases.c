@@ -2,8 +2,10 @@
 #include "cases/cases.h"
 
 #include <string.h>
+#include <sys/syscall.h>
 
-#define MAX_CASES 64
+#define MAX_CASES 128
+#define ROUNDS 20
 #define SCRUBBED_WORDS 8192
 
 static struct {
@@ -11,6 +13,7 @@ static struct {
     void (*run)(char **arguments);
 } cases[MAX_CASES];
 static size_t case_count;
+static bool done;
 
 const besom_gc_type *box_type;
 
@@ -69,6 +72,55 @@ void churn(uint64_t collections) {
          statistics().collections[0] < end;)
         for (size_t i = 0; i < KIB; i++)
             ((box *)besom_gc_new(box_type))->value = UINT64_MAX;
+}
+
+box *make_list(uint64_t length) {
+    box *list = NULL;
+    for (uint64_t value = 1; value <= length; value++) {
+        box *made = besom_gc_new(box_type);
+        made->value = value;
+        besom_gc_write(&made->next, list);
+        list = made;
+    }
+    return list;
+}
+
+void check_list(const box *list, uint64_t length) {
+    for (; length; length--, list = list->next)
+        CHECK(list && list->type == box_type && list->value == length);
+    CHECK(!list);
+}
+
+box *start_cycle(void) {
+    box *list = make_list(LONG_LIST);
+    besom_gc_collect(2, 0);
+    besom_gc_collect(2, 0);
+    besom_gc_collect(2, BESOM_COLLECT_BACKGROUND);
+    return list;
+}
+
+void set_done(void) {
+    __atomic_store_n(&done, true, __ATOMIC_RELEASE); /* pairs with is_done */
+}
+
+bool is_done(void) {
+    return __atomic_load_n(&done, __ATOMIC_ACQUIRE);
+}
+
+void collect_beside(void *(*run)(void *argument)) {
+    pthread_t thread;
+    CHECK(!besom_gc_thread_create(&thread, NULL, run, NULL));
+    for (int i = 0; i < ROUNDS; i++) {
+        usleep(200);
+        besom_gc_collect(i % 3, 0);
+    }
+    set_done();
+    CHECK(!pthread_join(thread, NULL));
+}
+
+void mask_signals_unseen(int how) {
+    uint64_t all = UINT64_MAX;
+    CHECK(!syscall(SYS_rt_sigprocmask, how, &all, NULL, sizeof all));
 }
 
 int main(int count, char **arguments) {

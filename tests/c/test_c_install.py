@@ -58,6 +58,7 @@ def test_a_library_exports_exactly_what_the_headers_declare(library, option, lib
     public = "".join(re.findall(r"visibility push(.*?)visibility pop", text, re.DOTALL))
     code = re.sub(r"/\*.*?\*/", "", public, flags=re.DOTALL)
     declared = set(re.findall(r"\b(besom_\w+)\(", code)) | {"besom_gc_self"}
+    declared |= set(re.findall(r"redefine_extname \w+ (\w+)", code))
     listing = run("nm", option, "--defined-only", lib / library)
     assert set(re.findall(r"^\w+ \w (\S+)$", listing, re.MULTILINE)) == declared
 

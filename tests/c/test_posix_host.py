@@ -81,16 +81,6 @@ def test_a_program_runs_under_a_4_gb_address_space_limit(mode):
     assert int(case("some_collections", mode, address_space=4096 * MIB)) >= 3
 
 
-def test_a_forked_child_may_use_a_heap_that_has_no_other_thread():
-    assert case("forked_child", "generational", BESOM_WORKERS=1, BESOM_BACKGROUND=0) == "0\n"
-
-
-def test_a_forked_child_is_told_that_it_cannot_use_a_heap_that_had_threads():
-    result = attempt(program("cases"), "forked_child", "generational")
-    assert (result.returncode, int(result.stdout)) == (0, -signal.SIGABRT)
-    assert "fork" in result.stderr
-
-
 @pytest.mark.parametrize("misuse, cause", [
     ("unattached_allocation", "not attached"), ("unattached_write", "not attached"),
     ("before_init", "besom_gc_init"), ("init_twice", "twice"), ("call_while_blocking", "callback"),

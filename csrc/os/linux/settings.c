@@ -8,7 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define HEXADECIMAL 16
 #define BITS_PER_SUFFIX 10
 #define MAX_BYTES ((uint64_t)1 << 46)
 #define MAX_WORKERS 256

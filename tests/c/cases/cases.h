@@ -23,6 +23,8 @@ typedef struct box {
     uint64_t value;
 } box;
 
+#define EACH_CALLEE_SAVED(DO) DO(rbx) DO(rbp) DO(r12) DO(r13) DO(r14) DO(r15)
+
 #define BOX_VALUE 0x600DB0C5
 extern const besom_gc_type *box_type;
 
@@ -37,5 +39,19 @@ bool survives(const besom_handle *weak);
 /* Allocates garbage until there have been this many more collections. */
 void churn(uint64_t collections);
 besom_stats statistics(void);
+/* A list of boxes that count down to 1, and the check that it still is one. */
+box *make_list(uint64_t length);
+void check_list(const box *list, uint64_t length);
+/* Starts a background cycle, and returns a list that keeps it going for a while. */
+#define LONG_LIST 50000
+box *start_cycle(void);
+
+/* Tells the threads of a case to end. */
+void set_done(void);
+bool is_done(void);
+/* Collects several times while a thread is in run(), which returns once is_done(). */
+void collect_beside(void *(*run)(void *argument));
+/* Blocks or unblocks every signal, as code does that does not include besom_gc.h. */
+void mask_signals_unseen(int how);
 
 #endif

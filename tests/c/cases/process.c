@@ -1,31 +1,11 @@
-/* The signal host among the rest of a process: threads, signals, forks, settings and misuse. */
+/* The signal host among the rest of a process: threads, signals, settings and misuse. */
 #include "cases.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <link.h>
 #include <signal.h>
-#include <sys/wait.h>
 #include <ucontext.h>
-
-#define ROUNDS 20
-
-static bool done;
-
-static bool is_done(void) {
-    return __atomic_load_n(&done, __ATOMIC_ACQUIRE);
-}
-
-static void collect_beside(void *(*run)(void *argument)) {
-    pthread_t thread;
-    CHECK(!besom_gc_thread_create(&thread, NULL, run, NULL));
-    for (int i = 0; i < ROUNDS; i++) {
-        usleep(200);
-        besom_gc_collect(i % 3, 0);
-    }
-    __atomic_store_n(&done, true, __ATOMIC_RELEASE);
-    CHECK(!pthread_join(thread, NULL));
-}
 
 static void *stay_busy(void *argument) {
     while (!is_done()) {
@@ -99,9 +79,7 @@ static void *spin(void *argument) {
 
 CASE(inherited_signal_mask) {
     start(arguments);
-    sigset_t all;
-    sigfillset(&all);
-    CHECK(!pthread_sigmask(SIG_BLOCK, &all, NULL));
+    mask_signals_unseen(SIG_BLOCK);
     collect_beside(spin);
 }
 
@@ -127,23 +105,6 @@ CASE(main_thread_exits) {
     main_thread = pthread_self();
     CHECK(!besom_gc_thread_create(&other, NULL, outlive, &main_thread));
     pthread_exit(NULL);
-}
-
-/* The child reads an object and then allocates. Prints how it ended; the parent carries on. */
-CASE(forked_child) {
-    start(arguments);
-    box *kept = besom_gc_new(box_type);
-    kept->value = BOX_VALUE;
-    churn(1);
-    pid_t child = fork();
-    CHECK(child >= 0 && kept->value == BOX_VALUE);
-    churn(2);
-    if (!child)
-        _exit(kept->value != BOX_VALUE);
-    int status;
-    while (waitpid(child, &status, 0) != child)
-        CHECK(errno == EINTR);
-    printf("%d\n", WIFSIGNALED(status) ? -WTERMSIG(status) : WEXITSTATUS(status));
 }
 
 static void print_settings(besom_heap *heap, besom_context *context, void *argument) {

@@ -22,7 +22,6 @@ static volatile int holding, released;
 #define IN_REGISTER(name)                                                                          \
     HOLDER(in_##name, SWAP(name) "; not %%" #name, "not %%" #name ";" SWAP(name))
 #define THROUGH_RAX(move) SWAP(rax) "; not %%rax; " move "; not %%rax; " SWAP(rax)
-#define EACH_CALLEE_SAVED(DO) DO(rbx) DO(rbp) DO(r12) DO(r13) DO(r14) DO(r15)
 #define EACH_REGISTER(DO)                                                                          \
     EACH_CALLEE_SAVED(DO) DO(rax) DO(rcx) DO(rdx) DO(rsi) DO(rdi) DO(r8) DO(r9) DO(r10) DO(r11)
 
