@@ -1,5 +1,7 @@
 # Static checks; every warning is an error. clang-tidy repeats only for files that changed.
-find_c = $(sort $(shell find $(wildcard bench csrc examples kernel tests) -name '$(1)'))
+# The files of earlier releases in tests/compatibility are frozen.
+find_c = $(sort $(shell find $(wildcard bench csrc examples kernel tests) -name '$(1)' \
+    -not -path 'tests/compatibility/*'))
 LINT_SOURCES := $(call find_c,*.c)
 LINT_HEADERS := $(call find_c,*.h)
 TIDY_STAMPS := $(LINT_SOURCES:%=$(BUILD)/lint/%.ok)
