@@ -20,9 +20,16 @@
 #define MAX_BYTES ((uint64_t)1 << 46) /* of any setting: half of the address space */
 #define FROZEN_GENERATION INT32_MAX
 
+enum { LIMIT_WHOLE, LIMIT_SMALL, LIMIT_LARGE, LIMIT_PINNED, LIMIT_PARTS };
+
+/* The GCHeapHardLimit settings, as set. */
+typedef struct clr_stated_limits {
+    uint64_t bytes[LIMIT_PARTS], percent[LIMIT_PARTS];
+} clr_stated_limits;
+
 typedef struct clr_limits {
+    clr_stated_limits stated;
     uint64_t hard_bytes;     /* 0: none */
-    uint64_t percent;        /* GCHeapHardLimitPercent, as set */
     uint64_t physical_bytes; /* of the container, or else of the machine */
     uint64_t stated_bytes;   /* GCTotalPhysicalMemory, as set */
     bool from_setting;       /* the hard limit is not the container's default */
@@ -64,6 +71,12 @@ static inline besom_stats clr_stats(void) {
     return stats;
 }
 
+/* A compaction that found nothing to move is still one. */
+static inline bool clr_compacted(const besom_collection *collection) {
+    return collection->moved ||
+           (collection->flags & BESOM_COLLECT_COMPACT && clr.settings.mode == BESOM_GENERATIONAL);
+}
+
 static inline uint64_t clr_now_ns(void) {
     return besom_os_now_ns(NULL);
 }
@@ -98,6 +111,10 @@ bool clr_configure(void);
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine);
 uint64_t clr_range_bytes(const clr_limits *limits, const besom_posix_machine *machine);
 uint32_t clr_memory_load(void *self);
+void clr_report_limits(void *context, value_callback *report);
+
+/* unused_settings.c */
+void clr_report_unused_settings(void *context, value_callback *report);
 
 /* world.c */
 void clr_world_callbacks(besom_host *host);
@@ -126,10 +143,12 @@ void clr_observe(uint32_t observer, bool on);
 /* modes.c */
 int clr_latency_mode(void);
 void clr_modes_start(void);
+void clr_modes_collected(const besom_collection *collection);
 
 /* regions.c */
 bool clr_in_region(void);
 void clr_region_allocated(void);
+void clr_region_interrupt(void); /* may block */
 void clr_region_collecting(const besom_collection *collection);
 
 /* notifications.c */
@@ -140,10 +159,15 @@ void clr_notify_collected(const besom_collection *collection);
 /* statistics.c */
 void clr_record_collection(const besom_collection *collection, const besom_stats *stats);
 void clr_record_slice(const besom_collection *slice);
+void clr_record_cycle_start(void);
+uint32_t clr_blocking_full_count(void); /* without those that cut a cycle short */
 
 /* trace.c */
 bool clr_is_tracing(void);
-void clr_trace_segments(void); /* with the world stopped */
+void clr_trace_ranges(void);                       /* with the world stopped */
+void clr_trace_segments(void);                     /* likewise */
+void clr_trace_request(bool low_memory, int mode); /* this thread is about to induce a collection */
+void clr_trace_cycle_start(void);
 int clr_trace_reason(const besom_collection *collection);
 void clr_trace_start(const besom_collection *collection);
 void clr_trace_end(const besom_collection *collection, const besom_stats *stats);

@@ -15,6 +15,8 @@ static void begin(const besom_collection *collection) {
     clr_region_collecting(collection);
     clr_notify_collecting(collection);
     clr_trace_start(collection);
+    if (!is_background(collection))
+        RUNTIME(begin_survivor_analysis, generation);
     RUNTIME(diagnose_start, generation, collection->reason == BESOM_REASON_INDUCED);
     RUNTIME(start_work, generation, OLDEST_GENERATION);
     RUNTIME(before_scan_roots, generation, false, false);
@@ -27,11 +29,16 @@ static void traced(const besom_collection *collection) {
 
 static void end(const besom_collection *collection) {
     besom_stats stats = clr_stats();
+    /* GCGenAnalysis walks the heap in here. As on the stock collector, it skips cycles. */
+    if (!is_background(collection))
+        RUNTIME(end_survivor_analysis, collection->index, collection->generation,
+                collection->survived_bytes, clr_trace_ranges);
     RUNTIME(done, collection->generation);
     /* A heap dump is taken in here, between the events that start and end the collection. */
     RUNTIME(diagnose_end, collection->index, collection->generation, clr_trace_reason(collection),
             is_background(collection));
     clr_record_collection(collection, &stats);
+    clr_modes_collected(collection);
     clr_trace_segments();
     if (!is_background(collection))
         clr_trace_end(collection, &stats);
@@ -59,6 +66,12 @@ static void resumed(const besom_collection *collection) {
     write_log(collection);
 }
 
+static void cycle_started(void) {
+    clr_set_barrier(BARRIER_WATCH_ON);
+    clr_record_cycle_start();
+    clr_trace_cycle_start();
+}
+
 void clr_event(void *self, besom_event event, const besom_collection *collection) {
     switch (event) {
     case BESOM_EVENT_BEGIN:
@@ -74,7 +87,7 @@ void clr_event(void *self, besom_event event, const besom_collection *collection
         resumed(collection);
         break;
     case BESOM_EVENT_WATCH_ON:
-        clr_set_barrier(BARRIER_WATCH_ON);
+        cycle_started();
         break;
     case BESOM_EVENT_WATCH_OFF:
         clr_set_barrier(BARRIER_WATCH_OFF);

@@ -1,6 +1,7 @@
 /* The memory limit, from the settings or the container, and the memory load. */
 #include "clr.h"
 
+#include <string.h>
 #include <sys/resource.h>
 
 #define CONTAINER_PERCENT 75
@@ -9,6 +10,7 @@
 #define RANGE_PER_HEAP_BYTE 2
 /* Under `ulimit -v`, the runtime needs the rest for code, stacks and malloc's arenas. */
 #define ADDRESS_SPACE_SHARE 4
+#define NOT_SET UINT64_MAX
 
 enum { REFRESHED, REFRESH_TOO_LOW, REFRESH_INVALID };
 
@@ -16,14 +18,18 @@ enum { REFRESHED, REFRESH_TOO_LOW, REFRESH_INVALID };
     { "GCHeapHardLimit" suffix, "System.GC.HeapHardLimit" suffix, 0, MAX_BYTES }
 #define SHARE(suffix)                                                                              \
     { "GCHeapHardLimit" suffix "Percent", "System.GC.HeapHardLimit" suffix "Percent", 0, PERCENT }
-static const clr_setting whole_bytes = BYTES(""), whole_share = SHARE("");
-static const clr_setting space_bytes[] = {BYTES("SOH"), BYTES("LOH"), BYTES("POH")};
-static const clr_setting space_shares[] = {SHARE("SOH"), SHARE("LOH"), SHARE("POH")};
+static const clr_setting byte_limits[LIMIT_PARTS] = {BYTES(""), BYTES("SOH"), BYTES("LOH"),
+                                                     BYTES("POH")};
+static const clr_setting share_limits[LIMIT_PARTS] = {SHARE(""), SHARE("SOH"), SHARE("LOH"),
+                                                      SHARE("POH")};
 static const clr_setting stated_memory = {"GCTotalPhysicalMemory", "System.GC.TotalPhysicalMemory",
                                           0, MAX_BYTES};
 static const clr_setting machine_root = {"BesomMachineRoot", "System.GC.BesomMachineRoot"};
 
-static char root[PATH_MAX]; /* written at start-up only */
+/* Written at start-up only. */
+static char root[PATH_MAX];
+static clr_stated_limits stated_at_start;
+static uint64_t own_limit_bytes = NOT_SET; /* BESOM_LIMIT */
 
 static bool read_limit(const clr_setting *setting, bool refresh, uint64_t *value) {
     *value = 0;
@@ -34,55 +40,84 @@ static bool read_limit(const clr_setting *setting, bool refresh, uint64_t *value
 }
 
 /* Free memory of one space serves every other, so limits by space add up to one limit. */
-static bool read_sum(const clr_setting *settings, size_t count, bool refresh, uint64_t *sum) {
-    *sum = 0;
-    for (size_t i = 0; i < count; i++) {
-        uint64_t value;
-        if (!read_limit(&settings[i], refresh, &value))
-            return false;
-        *sum += value;
-    }
-    return true;
+static uint64_t sum_of_spaces(const uint64_t parts[LIMIT_PARTS]) {
+    return parts[LIMIT_SMALL] + parts[LIMIT_LARGE] + parts[LIMIT_PINNED];
 }
 
-static bool read_stated_limit(bool refresh, clr_limits *limits) {
-    uint64_t bytes, by_space, share_by_space;
-    if (!read_limit(&whole_bytes, refresh, &bytes) ||
-        !read_limit(&whole_share, refresh, &limits->percent) ||
-        !read_sum(space_bytes, COUNT_OF(space_bytes), refresh, &by_space) ||
-        !read_sum(space_shares, COUNT_OF(space_shares), refresh, &share_by_space))
-        return false;
-    if (share_by_space > PERCENT) {
-        if (!refresh)
-            clr_complain("GCHeapHardLimitSOHPercent, LOHPercent and POHPercent add up to over 100");
-        return false;
-    }
-    /* In the stock collector's order of precedence. */
-    const uint64_t candidates[] = {by_space, limits->physical_bytes * share_by_space / PERCENT,
-                                   bytes, limits->physical_bytes * limits->percent / PERCENT};
-    for (size_t i = 0; i < COUNT_OF(candidates) && !limits->hard_bytes; i++)
-        limits->hard_bytes = candidates[i];
-    return true;
+static bool read_stated_limits(bool refresh, clr_stated_limits *stated) {
+    for (int part = 0; part < LIMIT_PARTS; part++)
+        if (!read_limit(&byte_limits[part], refresh, &stated->bytes[part]) ||
+            !read_limit(&share_limits[part], refresh, &stated->percent[part]))
+            return false;
+    if (sum_of_spaces(stated->percent) <= PERCENT)
+        return true;
+    if (!refresh)
+        clr_complain("GCHeapHardLimitSOHPercent, LOHPercent and POHPercent add up to over 100");
+    return false;
+}
+
+static bool read_own_limit(void) {
+    char message[BESOM_POSIX_MESSAGE_BYTES];
+    if (besom_os_read_number("BESOM_LIMIT", 0, MAX_BYTES, &own_limit_bytes, message,
+                             sizeof message))
+        return true;
+    clr_complain("%s", message);
+    return false;
+}
+
+/* All of memory is no limit, since it leaves the rest of the process nothing. */
+static uint64_t share_of(uint64_t physical_bytes, uint64_t percent) {
+    return percent < PERCENT ? physical_bytes * percent / PERCENT : 0;
+}
+
+/* In the stock collector's order of precedence. 0: none. */
+static uint64_t stated_limit(const clr_stated_limits *stated, uint64_t physical_bytes) {
+    const uint64_t candidates[] = {
+        sum_of_spaces(stated->bytes), share_of(physical_bytes, sum_of_spaces(stated->percent)),
+        stated->bytes[LIMIT_WHOLE], share_of(physical_bytes, stated->percent[LIMIT_WHOLE])};
+    for (size_t i = 0; i < COUNT_OF(candidates); i++)
+        if (candidates[i])
+            return candidates[i];
+    return 0;
+}
+
+/* BESOM_LIMIT beats the settings of start-up, but not a limit that the program has set since. */
+static void choose_limit(clr_limits *limits, uint64_t container_bytes) {
+    bool own = own_limit_bytes != NOT_SET &&
+               !memcmp(&limits->stated, &stated_at_start, sizeof stated_at_start);
+    limits->hard_bytes =
+        own ? own_limit_bytes : stated_limit(&limits->stated, limits->physical_bytes);
+    limits->from_setting = limits->hard_bytes != 0;
+    if (own || limits->from_setting || !container_bytes)
+        return;
+    uint64_t share = share_of(container_bytes, CONTAINER_PERCENT);
+    limits->hard_bytes = share > LEAST_CONTAINER_LIMIT_BYTES ? share : LEAST_CONTAINER_LIMIT_BYTES;
 }
 
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine) {
     *limits = (clr_limits){0};
-    if ((!refresh && !clr_read_text(&machine_root, root)) ||
-        !read_limit(&stated_memory, refresh, &limits->stated_bytes))
+    if ((!refresh && (!clr_read_text(&machine_root, root) || !read_own_limit())) ||
+        !read_limit(&stated_memory, refresh, &limits->stated_bytes) ||
+        !read_stated_limits(refresh, &limits->stated))
         return false;
+    if (!refresh)
+        stated_at_start = limits->stated;
     *machine = (besom_posix_machine){.size = sizeof *machine};
     besom_posix_read_machine(root, machine);
     uint64_t container = limits->stated_bytes ? limits->stated_bytes : machine->limit_bytes;
     limits->physical_bytes = container ? container : machine->physical_bytes;
-    if (!read_stated_limit(refresh, limits))
-        return false;
-    limits->from_setting = limits->hard_bytes != 0;
-    if (container && !limits->from_setting) {
-        uint64_t share = container * CONTAINER_PERCENT / PERCENT;
-        limits->hard_bytes =
-            share > LEAST_CONTAINER_LIMIT_BYTES ? share : LEAST_CONTAINER_LIMIT_BYTES;
-    }
+    choose_limit(limits, container);
     return true;
+}
+
+void clr_report_limits(void *context, value_callback *report) {
+    const clr_stated_limits *stated = &clr.limits.stated;
+    for (int part = 0; part < LIMIT_PARTS; part++) {
+        report(context, byte_limits[part].name, byte_limits[part].key, VALUE_NUMBER,
+               part == LIMIT_WHOLE ? clr.limits.hard_bytes : stated->bytes[part]);
+        report(context, share_limits[part].name, share_limits[part].key, VALUE_NUMBER,
+               stated->percent[part]);
+    }
 }
 
 /* Not by the limit alone, which a resized container can raise at any time. */

@@ -3,7 +3,6 @@
 
 #define CYCLE_POLL_NS NS_PER_MS
 
-enum { NON_BLOCKING = 1, OPTIMIZED = 4, COMPACTING = 8, AGGRESSIVE = 16 };
 enum { BATCH, INTERACTIVE, LOW_LATENCY, SUSTAINED_LOW_LATENCY, NO_GC_REGION };
 enum { LATENCY_SET, LATENCY_REFUSED_IN_REGION };
 enum { LARGE_DEFAULT = 1, LARGE_COMPACT_ONCE = 2 };
@@ -14,25 +13,46 @@ static int large_mode = LARGE_DEFAULT;
 static bool profiler_forbids_background;
 
 static uint32_t flags_for(int generation, bool low_memory, int mode) {
-    uint32_t flags = mode & OPTIMIZED ? BESOM_COLLECT_IF_DUE : 0;
-    if (mode & COMPACTING)
+    uint32_t flags = mode & MODE_OPTIMIZED ? BESOM_COLLECT_IF_DUE : 0;
+    if (mode & MODE_COMPACTING)
         flags |= BESOM_COLLECT_COMPACT;
-    if (low_memory || mode & AGGRESSIVE)
+    if (low_memory || mode & MODE_AGGRESSIVE)
         flags |= BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE | BESOM_COLLECT_RELEASE;
-    if (generation != OLDEST_GENERATION)
-        return flags;
-    if (mode & NON_BLOCKING && !(flags & BESOM_COLLECT_COMPACT))
-        return flags | BESOM_COLLECT_BACKGROUND;
-    if (!(mode & OPTIMIZED) &&
-        __atomic_exchange_n(&large_mode, LARGE_DEFAULT, __ATOMIC_RELAXED) == LARGE_COMPACT_ONCE)
-        flags |= BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE;
+    if (generation == OLDEST_GENERATION && mode & MODE_NON_BLOCKING &&
+        !(flags & BESOM_COLLECT_COMPACT))
+        flags |= BESOM_COLLECT_BACKGROUND;
     return flags;
+}
+
+/* Helps the running cycle, if there is one, to its end. A cycle that follows it is left alone. */
+static void finish_cycle(void) {
+    besom_stats before = clr_stats();
+    bool running = before.cycle_running;
+    while (running && clr_stats().collections[BESOM_GEN2] == before.collections[BESOM_GEN2])
+        running = besom_background_step(clr.heap, UINT64_MAX);
+}
+
+/* A running cycle and this collection both count, as on the stock collector. If another cycle slips
+ * in between them, the collection counts as that cycle, and so is made again. */
+static void collect_all_blocking(uint32_t flags) {
+    uint32_t before = clr_blocking_full_count();
+    do {
+        finish_cycle();
+        besom_collect(clr.heap, OLDEST_GENERATION, flags);
+    } while (!(flags & BESOM_COLLECT_IF_DUE) && clr_blocking_full_count() == before);
 }
 
 static hresult garbage_collect(void *self, int generation, bool low_memory, int mode) {
     if (generation < 0 || generation > OLDEST_GENERATION)
         generation = OLDEST_GENERATION;
-    besom_collect(clr.heap, generation, flags_for(generation, low_memory, mode));
+    uint32_t flags = flags_for(generation, low_memory, mode);
+    clr_trace_request(low_memory, mode);
+    if (flags == BESOM_COLLECT_BACKGROUND) /* a cycle can start without any collection */
+        clr_region_interrupt();
+    if (generation == OLDEST_GENERATION && !(flags & BESOM_COLLECT_BACKGROUND))
+        collect_all_blocking(flags);
+    else
+        besom_collect(clr.heap, generation, flags);
     return RESULT_OK;
 }
 
@@ -40,8 +60,18 @@ static int get_loh_compaction_mode(void *self) {
     return __atomic_load_n(&large_mode, __ATOMIC_RELAXED);
 }
 
+/* The caller is a running thread, so no collection comes between the two steps. */
 static void set_loh_compaction_mode(void *self, int mode) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* nor does another caller */
+    pthread_mutex_lock(&lock);
     __atomic_store_n(&large_mode, mode, __ATOMIC_RELAXED);
+    besom_heap_set(clr.heap, BESOM_OPTION_COMPACT_ONCE, mode == LARGE_COMPACT_ONCE);
+    pthread_mutex_unlock(&lock);
+}
+
+void clr_modes_collected(const besom_collection *collection) {
+    if (collection->kind == BESOM_KIND_FULL) /* the core has used the request up */
+        __atomic_store_n(&large_mode, LARGE_DEFAULT, __ATOMIC_RELAXED);
 }
 
 static bool can_run_in_background(void) {

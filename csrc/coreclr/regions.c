@@ -1,5 +1,10 @@
-/* No-GC regions and their callback. */
+/* No-GC regions and their callback.
+ *
+ * A region promises some bytes to small objects and some to large ones. Both kinds share the memory
+ * that is set aside, so the region lasts until the sum is used. */
 #include "clr.h"
+
+#define MARGIN_PERCENT 5 /* on top of the promise: programs rely on the stock collector's */
 
 enum { STARTED, START_NO_MEMORY, START_TOO_LARGE, START_IN_PROGRESS };
 enum { ENDED, END_NOT_IN_PROGRESS, END_INDUCED, END_EXCEEDED };
@@ -14,11 +19,15 @@ typedef struct work_item {
 
 typedef enum region_state { OUTSIDE, CHANGING, INSIDE } region_state;
 
+typedef struct amounts {
+    uint64_t small_bytes, large_bytes;
+} amounts;
+
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards all of these */
 static region_state state;
 static int outcome = END_NOT_IN_PROGRESS; /* what ending it says once it is over */
-static uint64_t budget_bytes, allocated_at_start, callback_bytes;
-static bool has_had_callback;
+static amounts promised, allocated_at_start;
+static uint64_t callback_bytes;
 static work_item *callback, *due;
 
 bool clr_in_region(void) {
@@ -26,6 +35,30 @@ bool clr_in_region(void) {
     bool inside = state == INSIDE;
     pthread_mutex_unlock(&lock);
     return inside;
+}
+
+static uint64_t total(amounts each) {
+    return each.small_bytes + each.large_bytes;
+}
+
+static uint64_t with_margin(uint64_t bytes) {
+    return bytes + bytes * MARGIN_PERCENT / PERCENT;
+}
+
+/* Only a difference between two of these means anything, and only with no collection between. */
+static amounts allocated(const besom_stats *stats) {
+    uint64_t large = stats->space_bytes[BESOM_LARGE] + stats->space_bytes[BESOM_PINNED];
+    return (amounts){stats->allocated_bytes - large, large};
+}
+
+/* Locked. Beside running threads the figures are slightly apart, so a difference can be negative.
+ */
+static amounts used(void) {
+    besom_stats stats = clr_stats();
+    amounts now = allocated(&stats);
+    int64_t small = (int64_t)(now.small_bytes - allocated_at_start.small_bytes);
+    int64_t large = (int64_t)(now.large_bytes - allocated_at_start.large_bytes);
+    return (amounts){small > 0 ? (uint64_t)small : 0, large > 0 ? (uint64_t)large : 0};
 }
 
 /* Locked. An abandoned callback is not run, but the runtime still has to free it. */
@@ -41,9 +74,15 @@ static void schedule_callback(bool abandoned) {
     RUNTIME(enable_finalization, true);
 }
 
-/* Locked. */
+/* Locked. The callback warns of the region's end, so it is also due once either kind of object has
+ * used what it was promised. */
 static void schedule_callback_if_due(void) {
-    if (callback && clr_stats().allocated_bytes - allocated_at_start >= callback_bytes)
+    if (!callback)
+        return;
+    amounts so_far = used();
+    if (total(so_far) >= callback_bytes ||
+        (promised.small_bytes && so_far.small_bytes >= promised.small_bytes) ||
+        so_far.large_bytes >= promised.large_bytes)
         schedule_callback(false);
 }
 
@@ -64,38 +103,12 @@ void clr_region_collecting(const besom_collection *collection) {
     pthread_mutex_unlock(&lock);
 }
 
-/* Small and large objects share the memory that is set aside, so only the total matters. */
-static int start_no_gc_region(void *self, uint64_t bytes, bool large_known, uint64_t large_bytes,
-                              bool forbid_full_collection) {
-    pthread_mutex_lock(&lock);
-    region_state before = state;
-    bool fits = bytes <= clr.settings.range_bytes;
-    if (before == OUTSIDE && fits)
-        state = CHANGING;
-    pthread_mutex_unlock(&lock);
-    if (before != OUTSIDE)
-        return START_IN_PROGRESS;
-    if (!fits)
-        return START_TOO_LARGE;
-
-    bool held = besom_hold(clr.heap, bytes, !forbid_full_collection) == BESOM_OK;
-    besom_stats stats = clr_stats();
-    pthread_mutex_lock(&lock);
-    /* Another thread may have used it up, or collected, while this one was coming back. */
-    state = held && stats.holding ? INSIDE : OUTSIDE;
-    outcome = held ? END_EXCEEDED : END_NOT_IN_PROGRESS;
-    budget_bytes = bytes;
-    allocated_at_start = stats.allocated_bytes;
-    has_had_callback = false;
-    pthread_mutex_unlock(&lock);
-    return held ? STARTED : START_NO_MEMORY;
-}
-
-static int end_no_gc_region(void *self) {
+/* Ends the region, if there is one, and leaves `next_outcome` for EndNoGCRegion to say. */
+static int leave_region(int next_outcome) {
     pthread_mutex_lock(&lock);
     bool inside = state == INSIDE;
     int result = inside ? ENDED : outcome;
-    outcome = END_NOT_IN_PROGRESS;
+    outcome = next_outcome;
     if (inside)
         state = CHANGING; /* keeps a new region out until this hold is over */
     schedule_callback_if_due();
@@ -110,18 +123,59 @@ static int end_no_gc_region(void *self) {
     return result;
 }
 
+void clr_region_interrupt(void) {
+    if (clr_in_region())
+        leave_region(END_INDUCED);
+}
+
+static int enter_region(amounts wanted, bool may_collect_all) {
+    bool held = besom_hold(clr.heap, with_margin(total(wanted)), may_collect_all) == BESOM_OK;
+    besom_stats stats = clr_stats();
+    pthread_mutex_lock(&lock);
+    /* Another thread may have used it up, or collected, while this one was coming back. */
+    state = held && stats.holding ? INSIDE : OUTSIDE;
+    outcome = held ? END_EXCEEDED : END_NOT_IN_PROGRESS;
+    promised = wanted;
+    allocated_at_start = allocated(&stats);
+    pthread_mutex_unlock(&lock);
+    return held ? STARTED : START_NO_MEMORY;
+}
+
+static int start_no_gc_region(void *self, uint64_t bytes, bool large_known, uint64_t large_bytes,
+                              bool forbid_full_collection) {
+    pthread_mutex_lock(&lock);
+    region_state before = state;
+    bool fits = bytes <= clr.settings.range_bytes;
+    if (before == OUTSIDE && fits)
+        state = CHANGING;
+    pthread_mutex_unlock(&lock);
+    if (before == INSIDE) /* as on the stock collector, the refusal ends the first region too */
+        leave_region(END_NOT_IN_PROGRESS);
+    if (before != OUTSIDE)
+        return START_IN_PROGRESS;
+    if (!fits)
+        return START_TOO_LARGE;
+    /* A size that is not split is promised to each kind in full. */
+    return enter_region(large_known ? (amounts){bytes - large_bytes, large_bytes}
+                                    : (amounts){bytes, bytes},
+                        !forbid_full_collection);
+}
+
+static int end_no_gc_region(void *self) {
+    return leave_region(END_NOT_IN_PROGRESS);
+}
+
+/* One callback waits at a time. The next may be set as soon as that one is due. */
 static int enable_no_gc_region_callback(void *self, work_item *item, uint64_t bytes) {
     pthread_mutex_lock(&lock);
-    bool is_reachable =
-        bytes <= budget_bytes && clr_stats().allocated_bytes - allocated_at_start <= bytes;
-    int result = state != INSIDE    ? CALLBACK_NO_REGION
-                 : has_had_callback ? CALLBACK_ALREADY_SET
-                 : !is_reachable    ? CALLBACK_OVER_BUDGET
-                                    : CALLBACK_SET;
+    bool is_reachable = bytes <= with_margin(total(promised)) && total(used()) <= bytes;
+    int result = state != INSIDE ? CALLBACK_NO_REGION
+                 : callback      ? CALLBACK_ALREADY_SET
+                 : !is_reachable ? CALLBACK_OVER_BUDGET
+                                 : CALLBACK_SET;
     if (result == CALLBACK_SET) {
         callback = item;
         callback_bytes = bytes;
-        has_had_callback = true;
         clr_observe(OBSERVER_REGION, true);
         schedule_callback_if_due();
     }

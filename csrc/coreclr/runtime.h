@@ -11,7 +11,7 @@
  * adds variables for debuggers and no method. */
 enum { GC_INTERFACE_MAJOR = 5, GC_INTERFACE_MINOR = 5 };
 /* The runtime's own interface has one number: 1 in .NET 8, then 2, 4 and 5. */
-enum { RUNTIME_INTERFACE_NET8 = 1 };
+enum { RUNTIME_INTERFACE_NET8 = 1, RUNTIME_INTERFACE_NET11 = 5 };
 /* .NET 8 keeps two type flags elsewhere. */
 #define NET8_TYPE_COLLECTIBLE 0x10000000
 #define NET8_TYPE_CRITICAL_FINALIZER 0x08000000
@@ -216,6 +216,20 @@ typedef struct event_sink {
 
 enum { SUSPEND_FOR_GC = 1 };
 
+/* The bits of GarbageCollect's mode. */
+enum {
+    MODE_NON_BLOCKING = 1,
+    MODE_BLOCKING = 2,
+    MODE_OPTIMIZED = 4,
+    MODE_COMPACTING = 8,
+    MODE_AGGRESSIVE = 16
+};
+
+/* Takes one entry of GC.GetConfigurationVariables. A text is passed as its address. */
+typedef enum value_type { VALUE_NUMBER, VALUE_TEXT, VALUE_FLAG } value_type;
+typedef void value_callback(void *context, const char *name, const char *key, value_type type,
+                            uint64_t value);
+
 /* IGCToCLR. */
 typedef struct runtime_methods {
     void (*suspend)(void *, int reason);
@@ -252,7 +266,14 @@ typedef struct runtime_methods {
     void (*free_text)(void *, const char *value);
     clr_method unused_36[4];
     event_sink *(*sink)(void *);
-    clr_method unused_41[6];
+    clr_method unused_41;
+    bool (*begin_survivor_analysis)(void *, int condemned);
+    void (*end_survivor_analysis)(void *, size_t index, int condemned, uint64_t promoted_bytes,
+                                  void (*report_ranges)(void));
+    clr_method unused_44;
+    void (*update_event_status)(void *, int level, int keywords, int private_level,
+                                int private_keywords);
+    clr_method unused_46;
     uint32_t (*count_cpus)(void *);
 } runtime_methods;
 _Static_assert(offsetof(runtime_methods, set_barrier) == 27 * sizeof(clr_method) &&

@@ -108,13 +108,8 @@ bool clr_configure(void) {
         clr_complain("%s", message);
         return false;
     }
-    clr.limits.hard_bytes = settings->limit_bytes;
     return open_log();
 }
-
-typedef enum value_type { VALUE_NUMBER, VALUE_TEXT, VALUE_FLAG } value_type;
-typedef void value_callback(void *context, const char *name, const char *key, value_type type,
-                            uint64_t value);
 
 /* GC.GetConfigurationVariables. The stock settings go by the names that stock reports. */
 static void enumerate_configuration_values(void *self, void *context, value_callback *report) {
@@ -143,12 +138,12 @@ static void enumerate_configuration_values(void *self, void *context, value_call
         {"GCHighMemPercent", high_load.key, VALUE_NUMBER, now->high_load_percent},
         {"GCRegionRange", range.key, VALUE_NUMBER, now->range_bytes},
         {"GCRegionSize", "System.GC.RegionSize", VALUE_NUMBER, now->segment_bytes},
-        {"GCHeapHardLimit", "System.GC.HeapHardLimit", VALUE_NUMBER, clr.limits.hard_bytes},
-        {"GCHeapHardLimitPercent", "System.GC.HeapHardLimitPercent", VALUE_NUMBER,
-         clr.limits.percent},
+        {"NoAffinitize", no_affinity.key, VALUE_FLAG, clr.no_affinity},
     };
     for (size_t i = 0; i < COUNT_OF(values); i++)
         report(context, values[i].name, values[i].key, values[i].type, values[i].value);
+    clr_report_limits(context, report);
+    clr_report_unused_settings(context, report);
 }
 
 typedef struct traced_settings { /* EtwGCSettingsInfo */

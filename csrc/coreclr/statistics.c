@@ -1,5 +1,8 @@
 /* The figures behind System.GC and the counters. A generation's size includes its gaps, as on the
- * stock collector. */
+ * stock collector.
+ *
+ * A background cycle is counted as it starts. The gen2 collection that ends it, whether by closing
+ * it or by cutting it short, is not counted again, so between cycles the counts are the log's. */
 #include "clr.h"
 
 #define NS_PER_TICK 100
@@ -15,20 +18,51 @@ typedef struct record {
 } record;
 
 /* Written with the world stopped. Relaxed atomics: each stands alone. */
-static uint32_t counts[GENERATIONS], background_count;
+static uint32_t counts[GENERATIONS], background_count, blocking_full_count, ended_count;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the rest */
 static record records[KINDS];                            /* the last of each kind */
 static record_kind last_kind;                            /* KIND_ANY stays all zero */
 static uint64_t slices_ns, paused_ns, last_end_ns;
-static uint64_t last_start_ns[GENERATIONS], last_pause_ns[GENERATIONS];
+static uint64_t last_start_ns[GENERATIONS], last_length_ns[GENERATIONS];
+static bool in_cycle; /* it started at last_start_ns[OLDEST_GENERATION] */
 static int last_percent_paused;
 
-static void count(const besom_collection *collection) {
+#define COUNT_ONE(counter) __atomic_fetch_add(&(counter), 1, __ATOMIC_RELAXED)
+
+/* Locked. */
+static void note_start(int oldest, uint64_t start_ns) {
+    for (int generation = 0; generation <= oldest; generation++) {
+        COUNT_ONE(counts[generation]);
+        last_start_ns[generation] = start_ns;
+    }
+}
+
+/* Locked. */
+static void note_collection(const besom_collection *collection, uint64_t end_ns) {
+    bool full = collection->generation == OLDEST_GENERATION;
+    if (full && in_cycle) {
+        in_cycle = false;
+    } else {
+        note_start(collection->generation, collection->start_ns);
+        if (full)
+            COUNT_ONE(blocking_full_count);
+    }
+    COUNT_ONE(ended_count);
     for (int generation = 0; generation <= collection->generation; generation++)
-        __atomic_store_n(&counts[generation], counts[generation] + 1, __ATOMIC_RELAXED);
-    if (collection->kind == BESOM_KIND_BACKGROUND)
-        __atomic_store_n(&background_count, background_count + 1, __ATOMIC_RELAXED);
+        last_length_ns[generation] = end_ns - last_start_ns[generation];
+}
+
+void clr_record_cycle_start(void) {
+    pthread_mutex_lock(&lock);
+    in_cycle = true;
+    note_start(OLDEST_GENERATION, clr_now_ns());
+    COUNT_ONE(background_count);
+    pthread_mutex_unlock(&lock);
+}
+
+uint32_t clr_blocking_full_count(void) {
+    return __atomic_load_n(&blocking_full_count, __ATOMIC_RELAXED);
 }
 
 static uint64_t share(uint64_t part, uint64_t whole, uint64_t scale) {
@@ -39,7 +73,6 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
     record_kind kind = collection->kind == BESOM_KIND_BACKGROUND     ? KIND_BACKGROUND
                        : collection->generation == OLDEST_GENERATION ? KIND_FULL
                                                                      : KIND_YOUNG;
-    count(collection);
     uint64_t end_ns = collection->start_ns + collection->pause_ns;
     pthread_mutex_lock(&lock);
     paused_ns += collection->pause_ns;
@@ -50,10 +83,7 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
         .pause_basis_points = (uint32_t)share(paused_ns, end_ns - clr.start_ns, BASIS_POINTS)};
     if (kind != KIND_YOUNG)
         slices_ns = 0;
-    for (int generation = 0; generation <= collection->generation; generation++) {
-        last_start_ns[generation] = collection->start_ns;
-        last_pause_ns[generation] = collection->pause_ns + records[kind].slices_ns;
-    }
+    note_collection(collection, end_ns);
     last_percent_paused = (int)share(collection->pause_ns,
                                      end_ns - (last_end_ns ? last_end_ns : clr.start_ns), PERCENT);
     last_end_ns = end_ns;
@@ -62,6 +92,9 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
 
 void clr_record_slice(const besom_collection *slice) {
     pthread_mutex_lock(&lock);
+    /* The cycle was announced late in its first slice. */
+    if (in_cycle && slice->start_ns < last_start_ns[OLDEST_GENERATION])
+        last_start_ns[OLDEST_GENERATION] = slice->start_ns;
     slices_ns += slice->pause_ns;
     paused_ns += slice->pause_ns;
     pthread_mutex_unlock(&lock);
@@ -116,7 +149,7 @@ static void get_memory_info(void *self, uint64_t *high_load_bytes, uint64_t *ava
     *index = collection->index;
     *generation = (uint32_t)collection->generation;
     *pause_basis_points = last.pause_basis_points;
-    *compacted = collection->moved;
+    *compacted = clr_compacted(collection);
     *concurrent = collection->kind == BESOM_KIND_BACKGROUND;
     pause_ticks[0] = (*concurrent ? last.slices_ns : collection->pause_ns) / NS_PER_TICK;
     pause_ticks[1] = *concurrent ? collection->pause_ns / NS_PER_TICK : 0;
@@ -152,8 +185,9 @@ static int collection_count(void *self, int generation, int background_only) {
                                      : 0;
 }
 
+/* The runtime asks this to learn whether objects may have moved, which is as a collection ends. */
 static unsigned get_gc_count(void *self) {
-    return __atomic_load_n(&counts[BESOM_GEN0], __ATOMIC_RELAXED);
+    return __atomic_load_n(&ended_count, __ATOMIC_RELAXED);
 }
 
 static size_t get_total_bytes_in_use(void *self) {
@@ -172,8 +206,17 @@ static size_t get_last_gc_start_time(void *self, int generation) {
     return is_generation(generation) ? read_locked(&last_start_ns[generation]) / NS_PER_MS : 0;
 }
 
+/* The runtime spaces the collections for memory pressure by the start and length of the last one of
+ * gen2. So a cycle's length is all of it, not its pauses, and a running one's is its age. */
 static size_t get_last_gc_duration(void *self, int generation) {
-    return is_generation(generation) ? read_locked(&last_pause_ns[generation]) / NS_PER_MS : 0;
+    if (!is_generation(generation))
+        return 0;
+    pthread_mutex_lock(&lock);
+    uint64_t ns = generation == OLDEST_GENERATION && in_cycle
+                      ? clr_now_ns() - last_start_ns[generation]
+                      : last_length_ns[generation];
+    pthread_mutex_unlock(&lock);
+    return (ns + NS_PER_MS - 1) / NS_PER_MS;
 }
 
 static size_t get_now(void *self) {

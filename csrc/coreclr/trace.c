@@ -1,12 +1,12 @@
-/* Events for EventPipe: dotnet-trace, dotnet-gcdump and EventListener. The runtime itself reports
- * each suspension and restart. */
+/* Events for dotnet-trace, dotnet-gcdump, EventListener and LTTng. The runtime itself reports each
+ * suspension and restart. */
 #include "clr.h"
 
 #define NS_PER_US 1000
 #define TICK_BYTES (100 * KIB) /* between allocation ticks, as tools expect */
 
 enum { KEYWORD_GC = 0x1, KEYWORD_SURVIVAL = 0x400000 };
-enum { LEVEL_INFORMATION = 4, LEVEL_VERBOSE = 5 };
+enum { LEVEL_ALWAYS = 0, LEVEL_INFORMATION = 4, LEVEL_VERBOSE = 5 };
 enum { TYPE_BLOCKING, TYPE_BACKGROUND };
 enum { MECHANISM_CONCURRENT = 1, MECHANISM_COMPACTION = 2, MECHANISM_PROMOTION = 4 };
 enum { TICK_SMALL, TICK_LARGE, TICK_PINNED };
@@ -16,32 +16,68 @@ enum {
     REASON_LOW_MEMORY = 2,
     REASON_LARGE_ALLOCATION = 4,
     REASON_OUT_OF_SPACE = 5,
-    REASON_INTERNAL = 8
+    REASON_INDUCED_NOT_FORCED = 7,
+    REASON_INTERNAL = 8,
+    REASON_LOW_MEMORY_BLOCKING = 9,
+    REASON_INDUCED_COMPACTING = 10,
+    REASON_INDUCED_AGGRESSIVE = 17
 };
 
 #define FIRE(event, ...) (RUNTIME(sink)->methods->event(RUNTIME(sink), __VA_ARGS__))
 
 /* Relaxed atomics: each stands alone. */
-static uint32_t keywords; /* those that are on at the informational level */
+static uint32_t keywords;
+static int level;
 static bool segments_wanted;
 
-static void control_events(void *self, uint32_t wanted, int level) {
-    __atomic_store_n(&keywords, level >= LEVEL_INFORMATION ? wanted : 0, __ATOMIC_RELAXED);
-    clr_observe(OBSERVER_TRACE, wanted & KEYWORD_GC && level >= LEVEL_VERBOSE);
+/* An induced collection runs on the thread that asks for it, but a cycle may close on any. */
+static _Thread_local int requested_reason = REASON_INDUCED;
+static int cycle_reason; /* written with the world stopped */
+
+/* A session at LEVEL_ALWAYS takes the events of every level. */
+static void control_events(void *self, uint32_t wanted, int wanted_level) {
+    if (wanted && wanted_level == LEVEL_ALWAYS)
+        wanted_level = LEVEL_VERBOSE;
+    __atomic_store_n(&keywords, wanted, __ATOMIC_RELAXED);
+    __atomic_store_n(&level, wanted_level, __ATOMIC_RELAXED);
+    clr_observe(OBSERVER_TRACE, wanted & KEYWORD_GC && wanted_level >= LEVEL_VERBOSE);
+}
+
+/* LTTng tells the runtime of no session, so the runtime looks when it is asked to. If it finds a
+ * change, it calls control_events. Besom has no private events. */
+static void poll_sessions(void) {
+    RUNTIME(update_event_status, __atomic_load_n(&level, __ATOMIC_RELAXED),
+            (int)__atomic_load_n(&keywords, __ATOMIC_RELAXED), 0, 0);
 }
 
 static bool is_on(uint32_t keyword) {
-    return __atomic_load_n(&keywords, __ATOMIC_RELAXED) & keyword;
+    return __atomic_load_n(&keywords, __ATOMIC_RELAXED) & keyword &&
+           __atomic_load_n(&level, __ATOMIC_RELAXED) >= LEVEL_INFORMATION;
 }
 
 bool clr_is_tracing(void) {
     return is_on(KEYWORD_GC);
 }
 
+void clr_trace_request(bool low_memory, int mode) {
+    if (low_memory)
+        requested_reason = mode & MODE_BLOCKING ? REASON_LOW_MEMORY_BLOCKING : REASON_LOW_MEMORY;
+    else
+        requested_reason = mode & MODE_AGGRESSIVE     ? REASON_INDUCED_AGGRESSIVE
+                           : mode & MODE_COMPACTING   ? REASON_INDUCED_COMPACTING
+                           : mode & MODE_NON_BLOCKING ? REASON_INDUCED_NOT_FORCED
+                                                      : REASON_INDUCED;
+}
+
+void clr_trace_cycle_start(void) {
+    cycle_reason = requested_reason;
+}
+
 int clr_trace_reason(const besom_collection *collection) {
+    if (collection->reason == BESOM_REASON_INDUCED)
+        return collection->kind == BESOM_KIND_BACKGROUND ? cycle_reason : requested_reason;
     static const int reasons[] = {[BESOM_REASON_ALLOCATION] = REASON_ALLOCATION,
                                   [BESOM_REASON_LARGE_ALLOCATION] = REASON_LARGE_ALLOCATION,
-                                  [BESOM_REASON_INDUCED] = REASON_INDUCED,
                                   [BESOM_REASON_MEMORY_LOAD] = REASON_LOW_MEMORY,
                                   [BESOM_REASON_OUT_OF_SPACE] = REASON_OUT_OF_SPACE,
                                   [BESOM_REASON_STRESS] = REASON_INTERNAL,
@@ -63,6 +99,7 @@ static void fire_segment(void *argument, int space, char *start, char *used_end,
 }
 
 void clr_trace_start(const besom_collection *collection) {
+    poll_sessions();
     if (!is_on(KEYWORD_GC))
         return;
     uint32_t reason = (uint32_t)clr_trace_reason(collection);
@@ -110,7 +147,7 @@ static uint32_t describe_times(const besom_collection *collection, uint32_t micr
     uint64_t ns[TIMES] = {[TIME_MARK] = phase[BESOM_PHASE_ROOTS] + phase[BESOM_PHASE_MARK],
                           [TIME_WEAK] = phase[BESOM_PHASE_WEAK],
                           [TIME_PLAN] = phase[BESOM_PHASE_PLAN]};
-    int last = collection->moved ? TIME_COMPACT : TIME_SWEEP;
+    int last = clr_compacted(collection) ? TIME_COMPACT : TIME_SWEEP;
     ns[last] = phase[BESOM_PHASE_MOVE] + phase[BESOM_PHASE_SWEEP];
     for (int time = 0; time < TIMES; time++)
         microseconds[time] = (uint32_t)(ns[time] / NS_PER_US);
@@ -119,7 +156,8 @@ static uint32_t describe_times(const besom_collection *collection, uint32_t micr
 
 static void fire_histories(const besom_collection *collection, const besom_stats *stats,
                            space_history spaces[BESOM_SPACES]) {
-    uint32_t mechanisms = MECHANISM_PROMOTION | (collection->moved ? MECHANISM_COMPACTION : 0) |
+    uint32_t mechanisms = MECHANISM_PROMOTION |
+                          (clr_compacted(collection) ? MECHANISM_COMPACTION : 0) |
                           (collection->kind == BESOM_KIND_BACKGROUND ? MECHANISM_CONCURRENT : 0);
     uint32_t times[TIMES];
     uint32_t count = describe_times(collection, times);
@@ -129,9 +167,13 @@ static void fire_histories(const besom_collection *collection, const besom_stats
     FIRE(heap_history, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, BESOM_SPACES, sizeof *spaces, spaces);
 }
 
-void clr_trace_segments(void) {
+void clr_trace_ranges(void) {
     if (is_on(KEYWORD_SURVIVAL))
         clr_walk_ranges(fire_range, NULL);
+}
+
+void clr_trace_segments(void) {
+    clr_trace_ranges();
     if (is_on(KEYWORD_GC) && __atomic_exchange_n(&segments_wanted, false, __ATOMIC_RELAXED))
         clr_walk_ranges(fire_segment, NULL);
 }

@@ -19,13 +19,14 @@ sealed class Handled { }
 sealed class Listener : EventListener
 {
     public static readonly ConcurrentQueue<uint[]> Starts = new();
-    public static uint LastEnded;
+    public static EventLevel Level;
+    public static uint LastEnded, HeapStats;
     public static long TickedBytes;
 
     protected override void OnEventSourceCreated(EventSource source)
     {
         if (source.Name == "Microsoft-Windows-DotNETRuntime")
-            EnableEvents(source, EventLevel.Verbose, (EventKeywords)1);
+            EnableEvents(source, Level, (EventKeywords)1);
     }
 
     protected override void OnEventWritten(EventWrittenEventArgs e)
@@ -35,6 +36,8 @@ sealed class Listener : EventListener
             Starts.Enqueue([(uint)Field("Count"), (uint)Field("Depth"), (uint)Field("Reason")]);
         else if (e.EventName.StartsWith("GCEnd"))
             Volatile.Write(ref LastEnded, (uint)Field("Count"));
+        else if (e.EventName.StartsWith("GCHeapStats"))
+            Interlocked.Increment(ref HeapStats);
         else if (e.EventName.StartsWith("GCAllocationTick")
                  && (string)Field("TypeName") == "Dropped")
             TickedBytes += (long)(ulong)Field("AllocationAmount64");
@@ -73,13 +76,19 @@ static class Subject
             case "generation": return GC.GetGeneration(new byte[number]);
             case "pid": return Environment.ProcessId;
             case "collect": GC.Collect((int)number); break;
+            case "induce": Induce((int)number, words[2]); break;
+            case "finalize": GC.WaitForPendingFinalizers(); break;
+            case "chain": Chain(number); break;
+            case "press": Press(number); break;
+            case "limit": AppContext.SetData(words[2], (ulong)number); break;
             case "background": CollectInBackground(); break;
             case "churn": Churn(number); break;
             case "hold": Hold(number); break;
             case "fill": Fill(number); break;
             case "drop": blocks.Clear(); break;
             case "refresh": GC.RefreshMemoryLimit(); break;
-            case "listen": listener = new Listener(); break;
+            case "listen": Listener.Level = (EventLevel)number; listener = new Listener(); break;
+            case "described": return Described(number);
             case "heard": return Heard();
             case "ticked": return Listener.TickedBytes;
             case "child": Child(words[1]); break;
@@ -119,6 +128,28 @@ static class Subject
         sink = null;
     }
 
+    static void Chain(long count)
+    {
+        for (long i = 0; i < count; i++)
+            chain = new Held { Next = chain };
+    }
+
+    static void Induce(int generation, string how) => GC.Collect(
+        generation, how == "aggressive" ? GCCollectionMode.Aggressive : GCCollectionMode.Forced,
+        blocking: how != "unblocking", compacting: how is "compacting" or "aggressive");
+
+    // Adds memory pressure until that has started this many gen2 collections, and the last is over.
+    static void Press(long collections)
+    {
+        for (long goal = GC.CollectionCount(2) + collections; GC.CollectionCount(2) < goal;)
+        {
+            GC.AddMemoryPressure(40 * MB);
+            GC.RemoveMemoryPressure(40 * MB);
+            Thread.Sleep(1);
+        }
+        GC.Collect();
+    }
+
     static void CollectInBackground()
     {
         long before = GC.GetGCMemoryInfo(GCKind.Background).Index;
@@ -133,6 +164,14 @@ static class Subject
         while (Volatile.Read(ref Listener.LastEnded) < last)
             Thread.Sleep(1);
         return Listener.Starts.ToArray();
+    }
+
+    // Waits for this many GCHeapStats events.
+    static uint Described(long count)
+    {
+        while (Volatile.Read(ref Listener.HeapStats) < count)
+            Thread.Sleep(1);
+        return Listener.HeapStats;
     }
 
     static void Child(string command)

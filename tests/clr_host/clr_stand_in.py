@@ -15,6 +15,7 @@ GARBAGE_COLLECT, IS_THREAD_IN_PART, HEAP_SLOTS, MANAGER_SLOTS = 28, 40, 89, 18
 DEBUGGER_VARIABLE_BYTES = 64 * 8
 CONTEXT_BYTES, THREAD_NUMBER_OFFSET = 56, 8
 CREATE_HANDLE, NEW_HANDLE_TYPE = 5, 12
+EVENT_SINK, UPDATE_EVENT_STATUS, CONTROL_EVENTS, FIRE_START, SINK_SLOTS = 40, 45, 76, 1, 38
 BLOCKING = 2
 NET10 = (4, 5, 5)
 
@@ -123,6 +124,27 @@ def ask_outside_a_scan(library, threads, cpus):
     before = [runtime.offer(thread, 0) for thread in runtime.listed]
     runtime.collect(0)
     return before + [runtime.offer(thread, 0) for thread in runtime.listed]
+
+
+def trace_unannounced(library, *sessions):
+    """As LTTng does. Collects under each [level, keywords], and returns the starts it is sent."""
+    runtime, starts = Runtime(library), []
+    control = CFUNCTYPE(None, Interface, c_int, c_int)(runtime.heap[0][CONTROL_EVENTS])
+
+    @CFUNCTYPE(None, c_void_p, c_int, c_int)
+    def update(_, *believed):
+        if list(believed) != [level, keywords]:
+            control(runtime.heap, keywords, level)
+    start = CFUNCTYPE(None, c_void_p, c_int)(lambda _, index: starts.append(index))
+    sink = ctypes.pointer((c_void_p * SINK_SLOTS)(*(
+        ctypes.cast(start if slot == FIRE_START else NO_ANSWER, c_void_p)
+        for slot in range(SINK_SLOTS))))
+    get_sink = CFUNCTYPE(c_void_p)(lambda: ctypes.addressof(sink))
+    for slot, method in ((UPDATE_EVENT_STATUS, update), (EVENT_SINK, get_sink)):
+        runtime.table[0][slot] = ctypes.cast(method, c_void_p)
+    for level, keywords in sessions:
+        runtime.collect(0)
+    return starts
 
 
 if __name__ == "__main__":

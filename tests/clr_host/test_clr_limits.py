@@ -48,9 +48,35 @@ def test_the_default_limit_is_three_quarters_of_the_tightest_cgroup(
     ({"GCHeapHardLimitSOH": 64 * MB, "GCHeapHardLimitLOH": 32 * MB, "GCHeapHardLimitPOH": 4 * MB},
      100 * MB),
     ({"GCTotalPhysicalMemory": 200 * MB}, 150 * MB),
+    ({"GCHeapHardLimitPercent": 99}, 396 * MB),
 ])
 def test_a_setting_beats_the_containers_default(tmp_path, settings, available):
     assert ask(fake_machine(tmp_path, 2, "max", 400 * MB) | settings, "available")[1] == available
+
+
+@pytest.mark.parametrize("settings", [
+    {"GCHeapHardLimitPercent": 100},
+    {"GCHeapHardLimitSOHPercent": 60, "GCHeapHardLimitLOHPercent": 30,
+     "GCHeapHardLimitPOHPercent": 10}], ids=["whole", "by-space"])
+def test_a_limit_of_the_whole_container_leaves_the_default_even_after_a_refresh(tmp_path, settings):
+    _, before, _, after = ask(fake_machine(tmp_path, 2, "max", GB) | settings,
+                              "available", "refresh", "available")
+    assert before == after == 768 * MB
+
+
+@pytest.mark.parametrize("own, container, settings, available", [
+    ("200M", "max", {}, 200 * MB),
+    ("200M", GB, {"GCHeapHardLimit": 100 * MB}, 200 * MB),
+    ("200M", GB, {"GCHeapHardLimitPercent": 50}, 200 * MB),
+    ("0", GB, {}, GB),
+], ids=["alone", "over-bytes", "over-percent", "none"])
+def test_besom_limit_outlasts_a_refresh_until_the_program_sets_a_limit(
+        tmp_path, monkeypatch, own, container, settings, available):
+    monkeypatch.setenv("BESOM_LIMIT", own)
+    _, before, _, after, *_, changed = ask(
+        fake_machine(tmp_path, 2, "max", container) | settings, "available", "refresh", "available",
+        f"limit {300 * MB} GCHeapHardLimit", "refresh", "available")
+    assert (before, after, changed) == (available, available, 300 * MB)
 
 
 def test_the_memory_load_and_its_threshold_are_the_containers(tmp_path):

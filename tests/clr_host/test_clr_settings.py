@@ -1,5 +1,6 @@
 """Settings from the environment and from runtimeconfig.json, and the log."""
 
+import itertools
 import os
 
 import pytest
@@ -19,6 +20,11 @@ SETTINGS = [
     ("GCRetainVM", "RetainVM", True, "RetainVM", True),
     ("GCLOHThreshold", "LOHThreshold", 200_000, "LOHThreshold", 200_000),
     ("GCRegionRange", "RegionRange", 2 * GB, "GCRegionRange", 2 * GB),
+    ("GCNoAffinitize", "NoAffinitize", True, "NoAffinitize", True),
+    ("GCCpuGroup", "CpuGroup", True, "GCCpuGroup", True),
+    ("GCMaxHeapCount", "MaxHeapCount", 12, "MaxHeapCount", 12),
+    ("GCHeapAffinitizeRanges", "HeapAffinitizeRanges", "0-1", "GCHeapAffinitizeRanges", "0-1"),
+    ("GCDynamicAdaptationMode", "DynamicAdaptationMode", 0, "GCDynamicAdaptationMode", 0),
     ("gcConcurrent", "Concurrent", False, "ConcurrentGC", False),
     ("BesomMode", "BesomMode", "marksweep", "BesomMode", "marksweep"),
     ("BesomVerify", "BesomVerify", True, "BesomVerify", True),
@@ -111,6 +117,22 @@ def test_the_log_has_a_versioned_line_for_each_collection(tmp_path):
     assert records[-1]["generation"] == 2
     for record in records:
         assert 0 < sum(record["phase_ns"].values()) <= record["pause_ns"]
+
+
+def test_memory_pressure_spaces_cycles_by_their_whole_length(tmp_path):
+    """The runtime waits for five lengths from one start to the next, on a machine of any speed."""
+    ask({"BesomLog": str(tmp_path / "log")}, "chain 500000", "collect 2", "press 4")
+    cycles, start = [], None
+    for record in read_log(tmp_path / "log"):
+        if record["kind"] == "slice" and start is None:
+            start = record["start_ns"]
+        elif record["generation"] == 2 and record["kind"] != "slice":
+            if record["reason"] == "induced" and record["kind"] == "background":
+                cycles.append((start, record["start_ns"] - start))
+            start = None
+    assert len(cycles) >= 4
+    for (start, length), (next_start, _) in itertools.pairwise(cycles):
+        assert next_start - start >= 5 * length
 
 
 def test_a_child_process_adds_to_a_shared_log_and_erases_nothing(tmp_path):

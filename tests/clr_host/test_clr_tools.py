@@ -6,7 +6,7 @@ import re
 import signal
 
 import pytest
-from clr_subject import HERE, MB, capture, command, environment, running, succeed, tool, use
+from clr_subject import HERE, MB, capture, command, environment, play, running, succeed, tool, use
 
 from pygc import dotnet
 
@@ -17,7 +17,9 @@ HEAP_MB = 100
 # The runtime's own memory and its images, in a dump.
 DUMP_OVERHEAD_BYTES = 250 * MB
 HEAP_DUMP = 2
-ALLOCATION, INDUCED = 0, 1
+ALLOCATION, INDUCED, NOT_FORCED, COMPACTING, AGGRESSIVE = 0, 1, 7, 10, 17
+LOG_ALWAYS, INFORMATIONAL, VERBOSE = 0, 4, 5
+KEYWORD_GC = 1
 SETTINGS = {"GCgen0size": 8 * MB}
 
 
@@ -32,11 +34,11 @@ def subject(besom):
         yield started
 
 
-def read_trace(path):
+def read_trace(path, *what):
     libraries = [tool("dotnet-trace").with_name(f"Microsoft.Diagnostics.{name}.dll")
                  for name in ("Tracing.TraceEvent", "FastSerialization")]
     reader = dotnet.compile_program("TraceReader", [HERE / "TraceReader.cs"], references=libraries)
-    output = succeed(dotnet.command(reader, path), dotnet.stock_environment())
+    output = succeed(dotnet.command(reader, path, *what), dotnet.stock_environment())
     return [json.loads(line) for line in output.splitlines()]
 
 
@@ -78,14 +80,51 @@ def test_a_trace_has_each_collection_with_its_generation_reason_and_pause(besom,
     assert sum(each["pause_ms"] for each in collections) >= paused / 2
 
 
-def test_an_event_listener_hears_each_collection_and_the_allocation(subject):
-    first = subject("listen")[0] + 1
+@pytest.mark.parametrize("level", [VERBOSE, LOG_ALWAYS], ids=["verbose", "log-always"])
+def test_an_event_listener_hears_each_collection_and_the_allocation(subject, level):
+    subject(f"listen {level}")
+    # The stock collector notices a listener at LogAlways only during a collection.
+    first = subject("collect 0")[0] + 1
     subject("churn 50")
     last = subject("collect 2")[0]
     starts = [start for start in subject("heard") if first <= start[0] <= last]
     assert [index for index, _, _ in starts] == list(range(first, last + 1))
     assert (starts[0][2], starts[-1][1:]) == (ALLOCATION, [2, INDUCED])
+    assert subject(f"described {len(starts)}") >= len(starts)
     assert subject("ticked") == pytest.approx(50 * MB, rel=0.1)
+
+
+def test_a_session_that_the_runtime_does_not_announce_is_noticed_at_the_next_collection():
+    off, on = [0, 0], [INFORMATIONAL, KEYWORD_GC]
+    assert play("trace_unannounced", off, on, on, off, on).answer == [2, 3, 5]
+
+
+def test_each_way_to_induce_a_collection_has_its_own_reason(subject):
+    subject("chain 200000")
+    subject(f"listen {INFORMATIONAL}")
+    for order, generation, reason in [
+            ("induce 2 compacting", 2, COMPACTING), ("induce 0 compacting", 0, COMPACTING),
+            ("induce 2 aggressive", 2, AGGRESSIVE), ("collect 2", 2, INDUCED),
+            ("induce 0 unblocking", 0, NOT_FORCED), ("background", 2, NOT_FORCED),
+            ("collect 2", 2, INDUCED)]:
+        before = subject("counts")[0]
+        subject(order)
+        subject("collect 0")  # heard only once the others have ended
+        heard = [start[1:] for start in subject("heard")[:-1] if start[0] > before]
+        assert {each for _, each in heard} == {reason}, order
+        assert max(heard)[0] >= generation, order
+
+
+def test_gen_analysis_writes_the_heap_when_a_collection_promotes_enough(besom, tmp_path):
+    def analyzed(least_bytes):
+        settings = {"GCgen0size": 64 * MB, "GCGenAnalysisGen": 1, "GCGenAnalysisBytes": least_bytes}
+        succeed(command(f"hold {HELD}", "fill 2", "collect 1", "finalize"),
+                environment(besom, settings), cwd=tmp_path)
+        return [path.with_suffix("") for path in tmp_path.glob("*.nettrace.completed")]
+    assert not analyzed(100 * MB)
+    [trace] = analyzed(MB)
+    [found] = read_trace(trace, "heap")
+    assert found["held"] == HELD and found["outside_ranges"] == 0
 
 
 def test_counters_show_the_heaps_size_and_allocation_rate(subject, tmp_path):

@@ -31,6 +31,17 @@ def test_conformance(runtime, collector, scenario):
     assert outcome.fact("runtime") == MAJOR[runtime]
 
 
+@pytest.mark.parametrize("runtime", MAJOR)
+def test_every_configuration_variable_of_the_stock_collector_is_there_with_its_type(runtime):
+    def variables(collector):
+        among = applicable(runtime, collector)
+        scenario = next(each for each in among if each.method.startswith("every_configuration"))
+        facts = check(scenario, collector, among, program(runtime)).facts
+        return {name for name in facts if name.startswith("variable:")}
+    assert "variable:ServerGC:Boolean" in variables(STOCK)
+    assert variables(STOCK) - variables(VERIFIED) == set()
+
+
 @pytest.mark.parametrize("scenario", [each for each in SCENARIOS if each.besom_only], ids=str)
 def test_the_stock_collector_really_differs(scenario):
     outcome = attempt(compiled(), STOCK.plus(**scenario.settings), [str(scenario)])

@@ -2,6 +2,7 @@
 using System;
 using System.Linq;
 using System.Runtime;
+using System.Threading;
 using static Heap;
 
 static class Collecting
@@ -155,6 +156,55 @@ static class Collecting
         Check.Equal(GCLargeObjectHeapCompactionMode.Default, GCSettings.LargeObjectHeapCompactionMode);
         Check.That(!before.SequenceEqual(Addresses()));
         Check.Between(8 * MB, 12 * MB, GC.GetGCMemoryInfo().GenerationInfo[3].SizeAfterBytes);
+    }
+
+    static void ExpectAutomaticCompaction(int threads)
+    {
+        byte[][] arrays = Fragment(count: 16, bytes: 128 * KB);
+        nint[] before = [.. arrays.Select(AddressOf)];
+        static GCMemoryInfo LastBlocking() => GC.GetGCMemoryInfo(GCKind.FullBlocking);
+        long index = LastBlocking().Index;
+        using var started = new Barrier(threads);
+        GCSettings.LargeObjectHeapCompactionMode = GCLargeObjectHeapCompactionMode.CompactOnce;
+        Threads.Together(threads, _ =>
+        {
+            started.SignalAndWait();
+            // One at a time, so that no second collection can hide the first.
+            lock (arrays)
+                Check.Eventually(() =>
+                {
+                    Sink = LastBlocking().Index == index ? new object[Large] : null;
+                    return Sink == null;
+                });
+        });
+        Check.That(LastBlocking().Compacted);
+        Check.Equal(GCLargeObjectHeapCompactionMode.Default, GCSettings.LargeObjectHeapCompactionMode);
+        Check.That(!before.SequenceEqual(arrays.Select(AddressOf)));
+    }
+
+    [Scenario(Settings = "gcConcurrent=0")]
+    static void an_automatic_blocking_collection_also_compacts_the_large_object_heap_once() =>
+        ExpectAutomaticCompaction(threads: 1);
+
+    [Scenario(Settings = "BesomPauseGoal=10000")]
+    static void a_small_heap_that_is_collected_in_one_pause_is_compacted_once_too()
+    {
+        // The wide goal lets Besom finish in one pause on a machine of any speed. The stock
+        // collector may stay in the background for ever, so it is made to block.
+        if (!IsBesom)
+            GCSettings.LatencyMode = GCLatencyMode.Batch;
+        ExpectAutomaticCompaction(threads: 100);
+    }
+
+    [Scenario]
+    static void a_request_to_compact_can_be_taken_back()
+    {
+        byte[][] arrays = Fragment(count: 16, bytes: 128 * KB);
+        nint[] before = [.. arrays.Select(AddressOf)];
+        GCSettings.LargeObjectHeapCompactionMode = GCLargeObjectHeapCompactionMode.CompactOnce;
+        GCSettings.LargeObjectHeapCompactionMode = GCLargeObjectHeapCompactionMode.Default;
+        GC.Collect();
+        Check.That(before.SequenceEqual(arrays.Select(AddressOf)));
     }
 
     [Scenario(Alone = true)]

@@ -26,6 +26,21 @@ static class Configuration
         Check.Equal(256L * MB, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
     }
 
+    /// <summary>The Python side compares the names and types of the two collectors.</summary>
+    [Scenario]
+    static void every_configuration_variable_is_a_number_a_switch_or_a_text()
+    {
+        foreach (var (name, value) in GC.GetConfigurationVariables())
+        {
+            Check.That(value is long or bool or string);
+            Scenario.Report($"variable:{name}:{value.GetType().Name}", 1);
+        }
+    }
+
+    [Scenario(Settings = "GCTotalPhysicalMemory=0x40000000 GCHeapHardLimitPercent=100")]
+    static void a_limit_of_all_memory_is_ignored() =>
+        Check.Equal(768 * MB, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes);
+
     [Scenario(Settings = "GCLOHThreshold=0x30000")]
     static void the_large_object_threshold_can_be_raised()
     {

@@ -63,6 +63,28 @@ static class Latency
         }
     }
 
+    [Scenario(Alone = true)]
+    static void a_background_collection_counts_as_it_starts_and_a_blocking_one_after_it_counts_too()
+    {
+        Sink = Node.Chain(200_000);
+        Age();
+        for (int round = 0; round < 3; round++)
+        {
+            int before = GC.CollectionCount(2);
+            long background = LastIndex(GCKind.Background);
+            GC.Collect(2, GCCollectionMode.Forced, blocking: false);
+            Check.Equal(before + 1, GC.CollectionCount(2));
+            Check.That(GC.CollectionCount(0) >= GC.CollectionCount(1) && GC.CollectionCount(1) > before);
+            GC.Collect();
+            Check.Equal(before + 2, GC.CollectionCount(2));
+            Check.Between(background + 1, LastIndex(GCKind.FullBlocking) - 1, LastIndex(GCKind.Background));
+            Check.Equal(GC.CollectionCount(0), LastIndex(GCKind.Any));
+        }
+        GCSettings.LargeObjectHeapCompactionMode = GCLargeObjectHeapCompactionMode.CompactOnce;
+        BackgroundCycle();
+        Check.Equal(GCLargeObjectHeapCompactionMode.CompactOnce, GCSettings.LargeObjectHeapCompactionMode);
+    }
+
     [Scenario(Settings = "gcConcurrent=0")]
     static void with_concurrency_off_the_mode_is_batch_and_every_collection_blocks()
     {
