@@ -75,3 +75,17 @@ def test_an_awkward_prefix_stays_text_and_uninstall_removes_every_file(tmp_path)
     assert shlex.split(flags) == [f"-I{prefix}/include"]
     make("uninstall", f"PREFIX={prefix}")
     assert [path for path in tmp_path.rglob("*") if not path.is_dir()] == []
+
+
+@pytest.mark.parametrize("compiler", ["cc -xc", "clang -xc", "clang -xc++"])
+@pytest.mark.parametrize("first, second, options, called", [
+    ("besom_gc.h", "signal.h", [], "besom_gc_sigprocmask"),
+    ("signal.h", "besom_gc.h", [], "besom_gc_sigprocmask"),
+    ("signal.h", "besom_gc.h", ["-DBESOM_GC_NO_REDIRECTS"], "sigprocmask")])
+def test_the_header_renames_signal_functions_in_any_order_unless_told_not_to(
+        compiler, first, second, options, called, pkg_config, tmp_path):
+    source = tmp_path / "mask.txt"
+    source.write_text(f"#include <{first}>\n#include <{second}>\n"
+                      "int mask(sigset_t *set) { return sigprocmask(SIG_BLOCK, set, NULL); }\n")
+    assembly = run(*compiler.split(), *options, *pkg_config("--cflags"), "-S", source, "-o", "-")
+    assert set(re.findall(r"\w*sigprocmask", assembly)) == {called}

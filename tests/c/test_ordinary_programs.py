@@ -121,7 +121,7 @@ def test_misuse_of_a_stack_ends_with_a_message(misuse, cause):
 
 
 @pytest.mark.parametrize("parts, complaint", [
-    ("01", None), ("00", "scanned 0 times"), ("11", "scanned 2 times")])
+    ("01", None), ("00", "scanned 0 times"), ("11", "scanned 2 times"), ("0", "never scanned")])
 def test_the_verifier_checks_that_each_stack_is_scanned_exactly_once(parts, complaint):
     result = attempt(program("misdealt_roots"), parts, BESOM_VERIFY=1)
     assert (complaint in result.stderr) if complaint else (result.returncode == 0)

@@ -4,7 +4,7 @@ import json
 import os
 
 import pytest
-from c_programs import ROOT, attempt, program, run
+from c_programs import MODES, ROOT, attempt, program, run
 
 MIB = 1 << 20
 PHYSICAL = 8192 * MIB
@@ -77,6 +77,12 @@ def test_larger_system_pages_are_reported_and_their_neighbours_are_kept(large_pa
     reported = run(program("cases"), "parts_of_pages", LD_PRELOAD=large_pages,
                    PAGE_BYTES=page_bytes)
     assert int(reported) == page_bytes
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_heap_on_larger_system_pages_loses_nothing(large_pages, mode):
+    run(program("stress"), mode, 2, 8000, 1, LD_PRELOAD=large_pages, PAGE_BYTES=65536,
+        BESOM_VERIFY=1, BESOM_NURSERY="256K")
 
 
 def test_the_real_machine_is_read():

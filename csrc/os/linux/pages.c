@@ -36,9 +36,8 @@ static size_t record_bytes(size_t bytes) {
 }
 
 static char *map_aligned(size_t bytes, size_t alignment, int protection) {
-    size_t page_bytes = besom_os_page_bytes();
-    size_t slack = alignment > page_bytes ? alignment - page_bytes : 0;
-    bytes = align_up(bytes, page_bytes);
+    size_t slack = alignment > BESOM_PAGE_BYTES ? alignment : 0; /* enough for any page size */
+    bytes = align_up(bytes, besom_os_page_bytes());
     char *mapped =
         mmap(NULL, bytes + slack, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapped == MAP_FAILED)

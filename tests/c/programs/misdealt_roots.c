@@ -9,13 +9,13 @@
 typedef void root_scan(void *self, besom_visitor *visitor, int generation, int part, int parts);
 root_scan __real_besom_roots_scan, __wrap_besom_roots_scan;
 
-static const char *asked; /* the parts that are scanned, as digits */
+static const char *asked; /* the parts that the first scan takes, as digits */
 
 void __wrap_besom_roots_scan(void *self, besom_visitor *visitor, int generation, int part,
                              int parts) {
     CHECK(part == 0 && parts == 1);
-    for (const char *digit = asked; *digit; digit++)
-        __real_besom_roots_scan(self, visitor, generation, *digit - '0', PARTS);
+    for (; *asked; asked++)
+        __real_besom_roots_scan(self, visitor, generation, *asked - '0', PARTS);
 }
 
 int main(int count, char **arguments) {
