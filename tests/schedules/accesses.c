@@ -16,6 +16,11 @@ static inline __attribute__((always_inline)) void touch(Point point, uintptr_t s
         fail("an access to memory that is not committed, at %p", address);
 }
 
+static inline __attribute__((always_inline)) void published(int order, uintptr_t site) {
+    if (order != __ATOMIC_RELAXED)
+        schedule_point(POINT_PUBLISHED, site + 1);
+}
+
 #define PLAIN(name, point)                                                                         \
     void __tsan_##name(const void *address) {                                                      \
         touch(point, SITE, address);                                                               \
@@ -33,23 +38,29 @@ PLAIN_OF(4)
 PLAIN_OF(8)
 PLAIN_OF(16)
 
-/* The memory orders, which come as further arguments, make no difference here. */
+/* All accesses are sequentially consistent here, whatever order their last argument asks for. */
 #define UPDATE(bits, name, result)                                                                 \
-    uint##bits##_t __tsan_atomic##bits##_##name(uint##bits##_t *place, uint##bits##_t value) {     \
+    uint##bits##_t __tsan_atomic##bits##_##name(uint##bits##_t *place, uint##bits##_t value,       \
+                                                int order) {                                       \
         touch(POINT_ATOMIC, SITE, place);                                                          \
         uint##bits##_t old = *place;                                                               \
         *place = (result);                                                                         \
+        published(order, SITE);                                                                    \
         return old;                                                                                \
     }
 
 #define ATOMIC_OF(bits)                                                                            \
-    UPDATE(bits, store, value)                                                                     \
     UPDATE(bits, exchange, value)                                                                  \
     UPDATE(bits, fetch_add, old + value)                                                           \
     UPDATE(bits, fetch_sub, old - value)                                                           \
     UPDATE(bits, fetch_and, (old & value))                                                         \
     UPDATE(bits, fetch_or, old | value)                                                            \
     UPDATE(bits, fetch_xor, old ^ value)                                                           \
+    void __tsan_atomic##bits##_store(uint##bits##_t *place, uint##bits##_t value, int order) {     \
+        touch(POINT_ATOMIC, SITE, place);                                                          \
+        *place = value;                                                                            \
+        published(order, SITE);                                                                    \
+    }                                                                                              \
     uint##bits##_t __tsan_atomic##bits##_load(const uint##bits##_t *place) {                       \
         touch(POINT_ATOMIC, SITE, place);                                                          \
         return *place;                                                                             \

@@ -3,16 +3,21 @@
 #include "chance.h"
 #include "pages.h"
 #include "report.h"
-#include "scheduler.h"
 #include "world.h"
 
+/* Most are of one type, so that they share a block of the table. */
 static besom_handle_type pick_type(void) {
     static const besom_handle_type types[] = {BESOM_HANDLE_WEAK_SHORT,  BESOM_HANDLE_WEAK_LONG,
                                               BESOM_HANDLE_STRONG,      BESOM_HANDLE_STRONG,
                                               BESOM_HANDLE_STRONG,      BESOM_HANDLE_PINNED,
                                               BESOM_HANDLE_DEPENDENT,   BESOM_HANDLE_DEPENDENT,
                                               BESOM_HANDLE_REF_COUNTED, BESOM_HANDLE_WEAK_INTERIOR};
-    return types[below(COUNT(types))];
+    if (!model.usual_type || one_in(4)) {
+        besom_handle_type type = types[below(COUNT(types))];
+        model.usual_type = model.usual_type ? model.usual_type : type;
+        return type;
+    }
+    return model.usual_type;
 }
 
 /* An entry that is now busy for the caller, or NULL. */
@@ -40,7 +45,7 @@ static void retarget(Handle *entry, Id fresh) {
 }
 
 static Id perhaps_allocate(void) {
-    return one_in(2) ? allocate(NODE, NODE_SLOTS, 0) : 0;
+    return model.young_targets && !one_in(4) ? allocate(NODE, NODE_SLOTS, 0) : 0;
 }
 
 static void create(Handle *entry) {
@@ -99,10 +104,8 @@ static void free_entry(Handle *entry, bool blocked) {
     besom_handle *handle = entry->handle;
     TRACE("frees a handle of object %d%s", entry->target, blocked ? ", blocked" : "");
     *entry = (Handle){.busy = true};
-    if (blocked) {
-        block();
-        thread_shuffle();
-    }
+    if (blocked)
+        block_into_pause();
     besom_handle_free(heap, handle);
     if (blocked)
         unblock();
@@ -127,8 +130,7 @@ void new_handle_blocked(void) {
         return;
     entry->type = pick_type();
     TRACE("makes a handle of type %d, blocked", entry->type);
-    block();
-    thread_shuffle();
+    block_into_pause();
     create(entry);
     unblock();
 }

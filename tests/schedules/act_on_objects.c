@@ -92,9 +92,15 @@ void link_into(Id holder, Id id) {
     store((Place){holder, 0}, id);
 }
 
+/* Slots that share a card or a page race for its bits. Slots that do not cannot hide each other's
+ * missing barrier. So some heaps have the one, and some the other. */
 void plant_roots(void) {
+    bool apart = !one_in(3);
     for (Root *root = model.roots; root < model.roots + SHARED_ROOTS; root++)
-        root_set(root, allocate(REFERENCES, between(2, USED_SLOTS), 0), ROOT_EXACT);
+        root_set(root,
+                 apart ? allocate(RECORDS, LARGE_BYTES / WORD / RECORD_WORDS - 1, 0)
+                       : allocate(REFERENCES, between(2, USED_SLOTS), 0),
+                 ROOT_EXACT);
 }
 
 void add_node(void) {

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "chance.h"
 #include "report.h"
 
 #define WORD ((intptr_t)sizeof(uintptr_t))
@@ -154,7 +155,7 @@ bool handle_is_strong(const Handle *entry) {
 }
 
 void model_begin(besom_host *host) {
-    model = (Model){.object_count = 1};
+    model = (Model){.object_count = 1, .young_targets = one_in(2)};
     host->scan_roots = scan_roots;
     host->is_referenced = is_referenced;
 }

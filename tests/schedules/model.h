@@ -58,6 +58,8 @@ typedef struct {
     uint64_t allocated_bytes;
     Root roots[SHARED_ROOTS + MOST_THREADS]; /* the shared ones, then one for each thread */
     Handle handles[HANDLES];
+    besom_handle_type usual_type; /* of most handles; the first that is drawn and is not 0 */
+    bool young_targets;           /* whether most handles get new objects */
 } Model;
 
 extern Model model;

@@ -87,8 +87,10 @@ static void note_if_cleared(Handle *entry) {
 
 /* The program can still read a weak handle that was not cleared. */
 static void check_handle(const Handle *entry) {
-    if (!entry->target)
+    if (!entry->target) {
+        EXPECT(!entry->handle || !entry->handle->target, "an empty handle has got a target");
         return;
+    }
     char *address = (char *)shadows[entry->target].address;
     reach(entry->target);
     reach(entry->secondary);

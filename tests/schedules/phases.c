@@ -7,11 +7,11 @@
 
 #define MOST_STEP_OBJECTS 64
 #define MOST_STEPS 12
+#define MOST_CYCLES 4
 
 static void collect(int generation, uint32_t flags) {
     TRACE("asks for a collection of generation %d, with flags %#x", generation, flags);
     besom_collect(heap, generation, flags);
-    thread_shuffle();
 }
 
 static void open_cycle(void) {
@@ -37,11 +37,28 @@ static void step_cycle(void) {
         thread_shuffle();
 }
 
+static void await_cycle(void) {
+    besom_stats stats = {.size = sizeof stats};
+    besom_heap_stats(heap, &stats);
+    if (stats.cycle_running)
+        await_event(BESOM_EVENT_END);
+}
+
 static void settle_marking(besom_settings *settings) {
     settings->background = one_in(2) ? BESOM_BACKGROUND_THREAD : BESOM_BACKGROUND_STEPPED;
     settings->manual = true;
     if (one_in(16)) /* from eight, several mark beside the program */
         settings->workers = 8;
+}
+
+/* A cycle here is so short that one would leave most of the program's actions unopposed. */
+static void drive_marking(void) {
+    step_cycle();
+    for (int cycles = 1; cycles < MOST_CYCLES && program_goes_on(); cycles++) {
+        await_cycle();
+        open_cycle();
+        step_cycle();
+    }
 }
 
 static void settle_young(besom_settings *settings) {
@@ -50,8 +67,10 @@ static void settle_young(besom_settings *settings) {
 }
 
 static void drive_young(void) {
-    for (int count = between(1, 2); count; count--)
+    for (int count = between(1, 2); count; count--) {
         collect_young();
+        thread_shuffle();
+    }
 }
 
 /* A short pause goal makes attempts to close the cycle fail. */
@@ -63,8 +82,10 @@ static void settle_cycle(besom_settings *settings) {
 /* A full collection abandons the cycle. */
 static void drive_cycle(void) {
     open_cycle();
+    thread_shuffle();
     if (one_in(2))
         collect_young();
+    thread_shuffle();
     if (one_in(8))
         collect_all();
     step_cycle();
@@ -77,7 +98,7 @@ static void settle_full(besom_settings *settings) {
 }
 
 const Phase phases[] = {
-    {"marking", settle_marking, open_cycle, step_cycle},
+    {"marking", settle_marking, open_cycle, drive_marking},
     {"young", settle_young, NULL, drive_young},
     {"cycle", settle_cycle, NULL, drive_cycle},
     {"full", settle_full, NULL, collect_all},

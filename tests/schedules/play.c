@@ -22,6 +22,8 @@ static struct {
     const Phase *phase;
     Thread *players[MOST_PLAYERS];
     int player_count;
+    Action *actions[MOST_ACTIONS];
+    size_t action_count;
 } stage;
 
 static void on_event(void *self, besom_event event, const besom_collection *collection) {
@@ -30,6 +32,8 @@ static void on_event(void *self, besom_event event, const besom_collection *coll
         played.collections[collection->kind]++;
         played.parallel_collections += collection->workers > 1;
     }
+    if (event <= BESOM_EVENT_END)
+        announce_event(event);
     if (event != BESOM_EVENT_END)
         return;
     TRACE("ends a collection of kind %d and generation %d", collection->kind,
@@ -73,18 +77,26 @@ static void fill_heap(void) {
         stage.scenario->prepare();
     besom_collect(heap, BESOM_GEN0, BESOM_COLLECT_UNTRACED);
     besom_collect(heap, BESOM_GEN2, 0);
-    add_node();
+    if (one_in(2))
+        add_node();
+}
+
+/* Each schedule leaves some actions out, as one action often repairs what another has broken. */
+static void choose_actions(void) {
+    Action *const *all = stage.scenario->actions;
+    uint32_t odds = between(1, 3);
+    for (stage.action_count = 0; !stage.action_count;)
+        for (size_t index = 0; index < MOST_ACTIONS && all[index]; index++)
+            if (one_in(odds))
+                stage.actions[stage.action_count++] = all[index];
 }
 
 static void act(void *unused) {
     (void)unused;
     const Scenario *scenario = stage.scenario;
-    size_t choices = 0;
-    while (choices < MOST_ACTIONS && scenario->actions[choices])
-        choices++;
     world_attach();
     for (int left = between(scenario->actions_each / 2, scenario->actions_each); left; left--) {
-        scenario->actions[below(choices)]();
+        stage.actions[below(stage.action_count)]();
         if (running->priority < 0 || one_in(SHUFFLE_ODDS))
             thread_shuffle();
         safepoint();
@@ -100,15 +112,26 @@ static void drive(void *unused) {
 
 void start_visitor(void) {
     if (stage.player_count < MOST_PLAYERS)
-        stage.players[stage.player_count++] = thread_start("mutator", act, NULL);
+        stage.players[stage.player_count++] = thread_start(SIDE_PROGRAM, "mutator", act, NULL);
+}
+
+bool program_goes_on(void) {
+    for (int index = 0; index < stage.player_count; index++)
+        if (stage.players[index]->side == SIDE_PROGRAM &&
+            stage.players[index]->state != THREAD_DONE)
+            return true;
+    return false;
 }
 
 static void race(void) {
+    choose_actions();
     schedule_arm();
+    if (stage.phase->open)
+        stage.phase->open();
     block();
     for (int count = between(2, 3); count; count--)
         start_visitor();
-    stage.players[stage.player_count++] = thread_start("driver", drive, NULL);
+    stage.players[stage.player_count++] = thread_start(SIDE_COLLECTOR, "driver", drive, NULL);
     for (int index = 0; index < stage.player_count; index++)
         thread_join(stage.players[index]);
     unblock();
@@ -144,8 +167,6 @@ static void run(void *unused) {
     create_heap();
     world_attach();
     fill_heap();
-    if (stage.phase->open)
-        stage.phase->open();
     race();
     bool refused = refusal_odds;
     refusal_odds = 0;

@@ -4,7 +4,6 @@
 #include "chance.h"
 #include "pages.h"
 #include "report.h"
-#include "scheduler.h"
 #include "world.h"
 
 #define REFUSAL_ODDS 6
@@ -40,6 +39,7 @@ static void prepare_neighbours(void) {
     for (Root *root = model.roots; root < model.roots + SHARED_ROOTS; root++)
         root_set(root, shadows[root->target].slots[0].target, ROOT_EXACT);
     besom_collect(heap, BESOM_GEN2, 0);
+    link_into(own->target, allocate_kib(SEGMENT_BYTES >> 10)); /* where the nursery was */
     for (Root *root = model.roots; root < model.roots + SHARED_ROOTS; root++) {
         link_into(root->target, allocate_kib(PLUG_KIB));
         repeat(add_node, 2);
@@ -54,6 +54,15 @@ static void prepare_handles(void) {
     repeat(new_handle, HANDLES / 2);
 }
 
+/* Strong handles of old objects, which the marker deals with ahead of the closing pause. */
+static void prepare_proofs(void) {
+    model.usual_type = BESOM_HANDLE_STRONG;
+    model.young_targets = false;
+    repeat(new_handle, HANDLES);
+    repeat(add_node, 2 * HANDLES);
+    model.young_targets = one_in(2);
+}
+
 static void prepare_finalizers(void) {
     repeat(add_finalizable, 12);
 }
@@ -65,8 +74,7 @@ static void prepare_gaps(void) {
 
 static void nap(void) {
     TRACE("blocks");
-    block();
-    thread_shuffle();
+    block_into_pause();
     unblock();
 }
 
@@ -119,6 +127,7 @@ const Scenario scenarios[] = {
      {new_handle, new_handle, set_handle, set_handle, set_handle, read_handle, free_handle,
       free_handle_blocked, new_handle_blocked, add_node},
      prepare_handles},
+    {"proofs", 6, {set_handle}, prepare_proofs},
     {"finalizers",
      16,
      {add_finalizable, add_finalizable, run_finalizer, run_finalizer, register_again,

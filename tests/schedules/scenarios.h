@@ -39,5 +39,6 @@ extern Played played;
 void play(const Scenario *scenario, const Phase *phase);
 /* Starts one more of the program's threads, if there is room, and does not wait for it. */
 void start_visitor(void);
+bool program_goes_on(void);
 
 #endif

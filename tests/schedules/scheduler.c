@@ -6,16 +6,15 @@
 #include "chance.h"
 #include "report.h"
 
-#define SLICE_STEPS 40000     /* then a thread gives way, as a loop may wait without spinning */
+#define SLICE_STEPS 150000    /* then a thread gives way, as a loop may wait without spinning */
 #define MOST_STEPS 100000000  /* hundreds of times what a schedule needs */
 #define MOST_CLOCK_JUMPS 5000 /* threads that wake by the clock would hide a deadlock for ever */
 #define PATIENT_SPINS 2500    /* enough for any of the core's loops to go to sleep */
 #define PATIENT_ODDS 12
+#define LEAST_REST 4 /* a thread that spins rests for 2^4 to 2^11 steps of the others */
+#define MOST_REST 11
 #define EARLY_WAKE_ODDS 16
 #define SITE_BUCKETS 1021
-#define LEAST_RARITY 3 /* from 1 in 2^3 of the sites is armed, to 1 in 2^8 */
-#define MOST_RARITY 8
-#define READ_RARITY 3 /* further halvings for plain reads, which seldom end a race's window */
 #define DIGEST_MULTIPLIER 0x100000001B3U
 
 Scheduler scheduler;
@@ -24,31 +23,57 @@ static struct {
     uint64_t step_ns, jumped_ns;
     uint32_t clock_jumps;
     uint32_t visits[SITE_BUCKETS];
-    int64_t ways_given;
-    Thread first; /* holds the first thread's function until it exists */
+    /* In some schedules one side runs last and is never preempted. It then gets all of its work
+     * done inside one window of the other side's. */
+    unsigned spared;
+    uint64_t slice_end; /* in steps */
+    Thread first;       /* holds the first thread's function until it exists */
 } plan;
 
 uint64_t clock_ns(void) {
     return scheduler.steps * plan.step_ns + plan.jumped_ns;
 }
 
-static void make_ready(Thread *thread) {
-    thread->state = THREAD_READY;
-    thread->priority = below(INT32_MAX);
+static void draw_priority(Thread *thread) {
+    thread->priority = (int64_t)below(INT32_MAX) + (thread->side == plan.spared ? 0 : INT32_MAX);
     thread->spins_left = one_in(PATIENT_ODDS) ? PATIENT_SPINS : 0;
 }
 
-/* The ready thread with the highest priority, or NULL. */
-static Thread *highest(const Thread *left_out) {
+static void make_ready(Thread *thread) {
+    thread->state = THREAD_READY;
+    draw_priority(thread);
+}
+
+static bool rests(const Thread *thread) {
+    return thread->rests_until > scheduler.steps;
+}
+
+static bool comes_before(const Thread *one, const Thread *other) {
+    if (rests(one) || rests(other))
+        return one->rests_until < other->rests_until;
+    return one->priority > other->priority;
+}
+
+/* The ready thread whose turn it is, or NULL. */
+static Thread *foremost(const Thread *left_out) {
     Thread *best = NULL;
     for (Thread *thread = threads; thread < threads + thread_count; thread++) {
         if (thread->state == THREAD_WAITING && thread->wakes_at_ns <= clock_ns())
             make_ready(thread);
         if (thread->state == THREAD_READY && thread != left_out &&
-            (!best || thread->priority > best->priority))
+            (!best || comes_before(thread, best)))
             best = thread;
     }
     return best;
+}
+
+/* The next thread runs until its time slice ends, or the rest of one that outranks it. */
+static void set_alarm(const Thread *next) {
+    scheduler.alarm = plan.slice_end;
+    for (const Thread *thread = threads; thread < threads + thread_count; thread++)
+        if (rests(thread) && thread->priority > next->priority &&
+            thread->rests_until < scheduler.alarm)
+            scheduler.alarm = thread->rests_until;
 }
 
 static void jump_to_next_timeout(void) {
@@ -62,21 +87,24 @@ static void jump_to_next_timeout(void) {
 
 static void reschedule(const char *why) {
     Thread *next;
-    while (!(next = highest(NULL)))
+    while (!(next = foremost(NULL)))
         jump_to_next_timeout();
+    next->rests_until = 0;
+    set_alarm(next);
     if (next == running)
         return;
-    EXPECT(scheduler.steps < MOST_STEPS, "a livelock");
     TRACE_CALLS("%s; %s %d runs", why, next->role, next->number);
     scheduler.digest = (scheduler.digest + scheduler.steps) * DIGEST_MULTIPLIER + next->number;
-    scheduler.alarm = scheduler.steps + SLICE_STEPS;
     thread_switch(next);
 }
 
-/* Lets every other ready thread go first. */
-static void give_way(const char *why) {
-    running->priority = INT32_MIN - ++plan.ways_given;
-    reschedule(why);
+static void ring_alarm(void) {
+    EXPECT(scheduler.steps < MOST_STEPS, "a livelock");
+    if (scheduler.steps >= plan.slice_end) {
+        plan.slice_end = scheduler.steps + SLICE_STEPS;
+        running->priority = INT32_MIN - (int64_t)scheduler.steps; /* below all others */
+    }
+    reschedule("is interrupted");
 }
 
 /* The new priority is random, so that some threads stay preempted through many later switches. */
@@ -91,29 +119,39 @@ static void force_switch(void) {
 
 void schedule_consider(uintptr_t site) {
     if (scheduler.steps >= scheduler.alarm) {
-        EXPECT(scheduler.steps < MOST_STEPS, "a livelock");
-        scheduler.alarm = scheduler.steps + SLICE_STEPS;
-        give_way("has used its time slice");
+        ring_alarm();
         return;
     }
+    if (running->side == plan.spared)
+        return;
     /* A visit counts only if another thread could run. */
     uint32_t *visits = &plan.visits[site % SITE_BUCKETS];
     if (!one_in(*visits + 2) && *visits)
         ++*visits;
-    else if (highest(running) && ((*visits)++ || one_in(2)))
+    else if (foremost(running) && ((*visits)++ || one_in(2)))
         force_switch();
 }
 
 void schedule_arm(void) {
-    uint64_t share = UINT64_MAX >> between(LEAST_RARITY, MOST_RARITY);
+    /* One site in 2^rarity is armed. Plain reads seldom end a race's window. Releases are few, and
+     * are where something may have been shown before it was complete. */
+    static const struct {
+        uint32_t least, most;
+    } rarity[POINT_KINDS] = {[POINT_READ] = {5, 9},
+                             [POINT_WRITE] = {2, 6},
+                             [POINT_ATOMIC] = {1, 5},
+                             [POINT_PUBLISHED] = {1, 3}};
     scheduler.site_hash = random_bits() | 1;
-    scheduler.armed_below[POINT_ATOMIC] = share;
-    scheduler.armed_below[POINT_WRITE] = share;
-    scheduler.armed_below[POINT_READ] = share >> READ_RARITY;
+    /* Most schedules arm only some kinds, or an early switch would always come first. */
+    Point focus = between(POINT_WRITE, POINT_PUBLISHED);
+    for (Point point = 0; point < POINT_KINDS; point++)
+        if (point == focus || one_in(POINT_KINDS))
+            scheduler.armed_below[point] =
+                UINT64_MAX >> between(rarity[point].least, rarity[point].most);
 }
 
 void thread_shuffle(void) {
-    running->priority = below(INT32_MAX);
+    draw_priority(running);
     reschedule("yields");
 }
 
@@ -122,8 +160,8 @@ void thread_spin(void) {
         running->spins_left--;
         return;
     }
-    give_way("spins");
-    running->spins_left = one_in(PATIENT_ODDS) ? PATIENT_SPINS : 0;
+    running->rests_until = scheduler.steps + ((uint64_t)1 << between(LEAST_REST, MOST_REST));
+    reschedule("spins");
 }
 
 void thread_wait(const void *address, uint64_t timeout_ns) {
@@ -151,8 +189,9 @@ static void thread_main(void) {
     reschedule("ends");
 }
 
-Thread *thread_start(const char *role, void (*run)(void *argument), void *argument) {
+Thread *thread_start(Side side, const char *role, void (*run)(void *argument), void *argument) {
     Thread *thread = thread_new(role, thread_main);
+    thread->side = side;
     thread->run = run;
     thread->argument = argument;
     make_ready(thread);
@@ -165,7 +204,8 @@ void thread_join(Thread *thread) {
 }
 
 static void first_main(void) {
-    make_ready(running);
+    running->side = SIDE_COLLECTOR;
+    running->priority = INT64_MAX;
     plan.first.run(plan.first.argument);
     for (const Thread *thread = threads + 1; thread < threads + thread_count; thread++)
         EXPECT(thread->state == THREAD_DONE, "%s %d was left behind", thread->role, thread->number);
@@ -175,6 +215,8 @@ static void first_main(void) {
 void schedule_run(void (*run)(void *argument), void *argument) {
     memset(&plan, 0, sizeof plan);
     plan.step_ns = (uint64_t)1 << below(7);
+    plan.spared = below(SIDE_PROGRAM + 1);
+    plan.slice_end = SLICE_STEPS;
     plan.first = (Thread){.run = run, .argument = argument};
     scheduler = (Scheduler){.alarm = SLICE_STEPS};
     threads_enter("main", first_main);

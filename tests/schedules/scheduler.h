@@ -12,10 +12,11 @@
 
 #define FOREVER UINT64_MAX
 
-typedef enum { POINT_READ, POINT_WRITE, POINT_ATOMIC, POINT_KINDS } Point;
+/* A point lies before its access. A releasing store also has one after it. */
+typedef enum { POINT_READ, POINT_WRITE, POINT_ATOMIC, POINT_PUBLISHED, POINT_KINDS } Point;
 
 typedef struct {
-    uint64_t steps, alarm; /* scheduling points passed; the count at which a time slice ends */
+    uint64_t steps, alarm; /* scheduling points passed; the count at which to look again */
     uint64_t site_hash, armed_below[POINT_KINDS];
     uint64_t forced_switches;
     uint64_t digest; /* of all switches, to tell schedules apart */
@@ -39,7 +40,7 @@ static inline __attribute__((always_inline)) void schedule_point(Point point, ui
 /* The virtual clock. It moves with each step, and jumps ahead when all threads wait. */
 uint64_t clock_ns(void);
 
-Thread *thread_start(const char *role, void (*run)(void *argument), void *argument);
+Thread *thread_start(Side side, const char *role, void (*run)(void *argument), void *argument);
 void thread_join(Thread *thread);
 /* Sleeps until threads_wake names the same address, or the time is up. It may return early. */
 void thread_wait(const void *address, uint64_t timeout_ns);

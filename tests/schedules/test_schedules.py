@@ -10,8 +10,9 @@ from pygc import paths
 from schedule_runner import Explorer, batches
 
 SEEDS_EACH = 700
-SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "finalizers",
-             "threads", "frozen", "sweeping", "memory")
+MARKING_SEEDS = 2000  # races with the marker have the narrowest windows
+SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "proofs",
+             "finalizers", "threads", "frozen", "sweeping", "memory")
 # What a phase must bring about in most schedules, or its cases would prove little.
 PHASES = {"marking": "cycles", "young": "young", "cycle": "cycles", "full": "full"}
 CASES = [f"{scenario}/{phase}" for scenario in SCENARIOS for phase in PHASES]
@@ -28,9 +29,11 @@ def explorer():
 
 @pytest.mark.parametrize("case", CASES)
 def test_no_schedule_loses_an_object_crashes_or_hangs(explorer, case):
-    counts = explorer.explore(case, 0, SEEDS_EACH)
-    assert counts["forced_switches"] > SEEDS_EACH
-    assert min(counts[PHASES[case.split("/")[1]]], counts["parallel"]) > SEEDS_EACH / 2
+    phase = case.split("/")[1]
+    seeds = MARKING_SEEDS if phase == "marking" else SEEDS_EACH
+    counts = explorer.explore(case, 0, seeds)
+    assert counts["forced_switches"] > seeds
+    assert min(counts[PHASES[phase]], counts["parallel"]) > seeds / 2
 
 
 def test_the_suite_leaves_out_no_case(explorer):

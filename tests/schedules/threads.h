@@ -9,6 +9,8 @@
 
 typedef enum { THREAD_READY, THREAD_WAITING, THREAD_DONE } ThreadState;
 
+typedef enum { SIDE_COLLECTOR = 1, SIDE_PROGRAM = 2 } Side;
+
 /* What a frame pointer points at. */
 typedef struct Frame {
     const struct Frame *caller;
@@ -18,9 +20,11 @@ typedef struct Frame {
 typedef struct {
     const char *role;
     int number;
+    Side side;
     ThreadState state;
-    int64_t priority;    /* the ready thread with the highest runs */
-    uint32_t spins_left; /* before its spinning lets another thread run */
+    int64_t priority;     /* the ready thread with the highest runs */
+    uint32_t spins_left;  /* before its spinning lets another thread run */
+    uint64_t rests_until; /* a step: after spinning, it lets the others run that long */
     const void *awaited;
     uint64_t wakes_at_ns;
     void (*run)(void *argument);

@@ -7,6 +7,7 @@
 #include "report.h"
 #include "scheduler.h"
 
+#define PAUSE_AWAITED_NS 10000000
 #define POINT() schedule_point(POINT_ATOMIC, (uintptr_t)__builtin_return_address(0))
 
 besom_heap *heap;
@@ -14,6 +15,7 @@ besom_heap *heap;
 static struct {
     bool stopped; /* or being stopped */
     int runners;
+    char events[BESOM_EVENT_END + 1]; /* addresses to wait on */
     bool runs[MOST_THREADS];
     besom_context contexts[MOST_THREADS];
 } world;
@@ -40,6 +42,22 @@ void safepoint(void) {
         return;
     block();
     unblock();
+}
+
+void block_into_pause(void) {
+    block();
+    if (one_in(4))
+        thread_shuffle();
+    else
+        await_event(between(BESOM_EVENT_BEGIN, BESOM_EVENT_TRACED));
+}
+
+void await_event(besom_event event) {
+    thread_wait(&world.events[event], PAUSE_AWAITED_NS);
+}
+
+void announce_event(besom_event event) {
+    threads_wake(&world.events[event]);
 }
 
 void world_attach(void) {
@@ -92,7 +110,7 @@ static void resume_world(void *self) {
 
 static void *start_thread(void *self, void (*run)(void *argument), void *argument) {
     (void)self;
-    Thread *thread = thread_start("collector", run, argument);
+    Thread *thread = thread_start(SIDE_COLLECTOR, "collector", run, argument);
     thread_shuffle();
     return thread;
 }

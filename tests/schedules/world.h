@@ -20,5 +20,10 @@ void safepoint(void);
 /* Around a stretch in which the calling thread touches no object, and pauses go on without it. */
 void block(void);
 void unblock(void);
+/* Blocks, and then may wait a while for a collection, so as to run in the middle of it. */
+void block_into_pause(void);
+/* Waits a while for a collection to get to BEGIN, TRACED or END. */
+void await_event(besom_event event);
+void announce_event(besom_event event);
 
 #endif
