@@ -9,6 +9,7 @@ LEAST_BRANCH_PERCENT := 90
 
 .PHONY: mutants coverage
 # MUTANTS="word ..." plants only the mutants whose names hold one of the words.
+# MUTANTS=races plants the concurrency faults.
 mutants: venv
 	$(PYTHON) tests/core/mutant_runner.py --jobs $(JOBS) $(MUTANTS)
 

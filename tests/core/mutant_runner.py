@@ -62,14 +62,21 @@ def first_failure(tree, *arguments):
     return started[-1]
 
 
+def second_try(mutant):
+    """If its own tests pass, an explored race gets more schedules, and other faults more tests."""
+    if mutant.tests.startswith(EXPLORER):
+        return f"{mutant.tests} -m long"
+    return mutant.tests.split()[0] if mutant in RACES else "tests/core"
+
+
 def try_mutant(clean, mutant):
-    """The test that catches it, or None. The copy keeps the times of the clean tree's files, so
-    only what the mutant changes is built again."""
+    """The test that catches it, or None. The copy keeps the files' times, so only what the mutant
+    changes is built again."""
     with tempfile.TemporaryDirectory(dir=clean.parent) as scratch:
         tree = Path(shutil.copytree(clean, Path(scratch, "tree"), symlinks=True))
         path, text = mutant.plant(sources_under(clean))
         (tree / path).write_text(text)
-        for tests in (mutant.tests, EXPLORER if mutant in RACES else "tests/core"):
+        for tests in (mutant.tests, second_try(mutant)):
             build_for(tree, tests)
             if failure := first_failure(tree, *tests.split()):
                 return failure
@@ -98,7 +105,7 @@ def main(jobs, words):
                 click.echo(f"caught  {mutant.name}: {test.split('::')[1]}" if test
                            else f"MISSED  {mutant.name}")
                 catchers += [test] if test else []
-        if catchers and (failure := first_failure(clean, *sorted(set(catchers)))):
+        if catchers and (failure := first_failure(clean, "--long", *sorted(set(catchers)))):
             raise click.ClickException(f"{failure} fails without any mutant")
     click.echo(f"{len(catchers)} caught, {len(chosen) - len(catchers)} missed")
     sys.exit(len(catchers) < len(chosen))

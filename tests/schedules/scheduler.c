@@ -26,6 +26,8 @@ static struct {
     /* In some schedules one side runs last and is never preempted. It then gets all of its work
      * done inside one window of the other side's. */
     unsigned spared;
+    /* In some, a preempted thread is back within so many steps, as on another processor. */
+    uint32_t brief_rest;
     uint64_t slice_end; /* in steps */
     Thread first;       /* holds the first thread's function until it exists */
 } plan;
@@ -113,7 +115,10 @@ static void force_switch(void) {
     if (any->state == THREAD_WAITING && one_in(EARLY_WAKE_ODDS))
         make_ready(any);
     scheduler.forced_switches++;
-    running->priority = -1 - (int64_t)below(INT32_MAX);
+    if (plan.brief_rest)
+        running->rests_until = scheduler.steps + between(1, plan.brief_rest);
+    else
+        running->priority = -1 - (int64_t)below(INT32_MAX);
     reschedule("is preempted");
 }
 
@@ -216,6 +221,8 @@ void schedule_run(void (*run)(void *argument), void *argument) {
     memset(&plan, 0, sizeof plan);
     plan.step_ns = (uint64_t)1 << below(7);
     plan.spared = below(SIDE_PROGRAM + 1);
+    if (plan.spared != SIDE_COLLECTOR && one_in(2))
+        plan.brief_rest = 1U << between(LEAST_REST, MOST_REST);
     plan.slice_end = SLICE_STEPS;
     plan.first = (Thread){.run = run, .argument = argument};
     scheduler = (Scheduler){.alarm = SLICE_STEPS};

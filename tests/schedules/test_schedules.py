@@ -11,6 +11,7 @@ from schedule_runner import Explorer, batches
 
 SEEDS_EACH = 700
 MARKING_SEEDS = 2000  # races with the marker have the narrowest windows
+LONG_SEEDS = 10_000
 SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "proofs",
              "finalizers", "threads", "frozen", "sweeping", "memory")
 # What a phase must bring about in most schedules, or its cases would prove little.
@@ -34,6 +35,12 @@ def test_no_schedule_loses_an_object_crashes_or_hangs(explorer, case):
     counts = explorer.explore(case, 0, seeds)
     assert counts["forced_switches"] > seeds
     assert min(counts[PHASES[phase]], counts["parallel"]) > seeds / 2
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", CASES)
+def test_no_schedule_of_many_more_fails(explorer, case):
+    assert explorer.explore(case, MARKING_SEEDS, LONG_SEEDS)["schedules"] == LONG_SEEDS
 
 
 def test_the_suite_leaves_out_no_case(explorer):
