@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named groups need and the machine lacks.
-# Usage: setup.sh GROUP...    (build, run, test, lint, coverage)
+# Usage: setup.sh GROUP...    (build, run, test, lint, coverage, guest)
 set -eu
 
 # Each need is PACKAGE, or PACKAGE=COMMAND where any COMMAND on PATH will do.
@@ -15,6 +15,7 @@ needs() {
         chromium=chromium ;;
     lint) echo flake8 mypy clang-format=clang-format clang-tidy=clang-tidy git=git ;;
     coverage) echo gcovr=gcovr ;;
+    guest) echo qemu-system-x86=qemu-system-x86_64 ;;
     *) echo "setup: unknown group $1" >&2; return 2 ;;
     esac
 }

@@ -13,8 +13,10 @@ static class Program
     const int CpusPerCrew = 8, PollMs = 20, Stalled = 1, BadUsage = 2;
     static readonly TimeSpan ProgressInterval = TimeSpan.FromMinutes(1);
 
+    static readonly int Crews = (Environment.ProcessorCount + CpusPerCrew - 1) / CpusPerCrew;
+
     /// <summary>Only ends a hang: far above a lap on an emulated machine.</summary>
-    static readonly TimeSpan LapPatience = TimeSpan.FromMinutes(10);
+    static readonly TimeSpan LapPatience = TimeSpan.FromMinutes(10 * Crews);
 
     /// <summary>Each crew has a thread for each of these.</summary>
     static readonly Func<Activity>[] Crew = [() => new Tables(), () => new Pins(), () => new Handles()];
@@ -35,8 +37,7 @@ static class Program
             return BadUsage;
         }
         var seeds = new Random((int)seed);
-        int crews = (Environment.ProcessorCount + CpusPerCrew - 1) / CpusPerCrew;
-        Activity[] activities = Enumerable.Repeat(Crew, crews).SelectMany(crew => crew).Concat(Singles)
+        Activity[] activities = Enumerable.Repeat(Crew, Crews).SelectMany(crew => crew).Concat(Singles)
             .Select(make => make()).ToArray();
         Thread[] threads = Array.ConvertAll(activities, activity => activity.Start(seeds.Next()));
 

@@ -6,7 +6,7 @@ using System.Threading;
 /// <summary>Threads that the runtime first meets when they call managed code, once, and then exit.</summary>
 sealed unsafe class NativeThreads : Activity
 {
-    const int AtOnce = 8, TradesPerVisit = 20, CollectOneIn = 8;
+    const int AtOnce = 8, TradesPerVisit = 20, CollectOneIn = 24;
 
     [DllImport("libc")]
     static extern int pthread_create(nint* thread, nint attributes, delegate* unmanaged<nint, nint> start, nint argument);

@@ -21,13 +21,16 @@ CPUS = 4
 # Fixed, because the default follows the machine's cache.
 NURSERY = {"GCgen0size": 4 << 20}
 MACHINE = NURSERY | {"PROCESSOR_COUNT": str(CPUS)}
+PROPERTIES = {"System.Globalization.Invariant": True}
+
+
+def common_source(name):
+    return paths.source(f"tests/dotnet/common/{name}.cs")
 
 
 def command(seconds, seed):
-    shared = [paths.source(f"tests/dotnet/common/{name}.cs") for name in ("Check", "Node")]
-    program = dotnet.compile_program(
-        "Stress", [*Path(__file__).parent.glob("*.cs"), *shared],
-        properties={"System.Globalization.Invariant": True})
+    sources = [*Path(__file__).parent.glob("*.cs"), common_source("Check"), common_source("Node")]
+    program = dotnet.compile_program("Stress", sources, properties=PROPERTIES)
     return dotnet.command(program, seconds, seed)
 
 
