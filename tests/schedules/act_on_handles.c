@@ -135,7 +135,30 @@ void new_handle_blocked(void) {
     unblock();
 }
 
+/* The host keeps a collectible type's loader in a long weak handle. */
+void make_loader(void) {
+    model.loader = allocate(NODE, NODE_SLOTS, 0);
+    model.loader_handle =
+        besom_handle_new(heap, BESOM_HANDLE_WEAK_LONG, shadows[model.loader].address, NULL);
+    link_object(model.loader);
+}
+
+/* The new object may be all that keeps the loader alive. */
+void add_collectible(void) {
+    Root *own = own_root();
+    if (!model.loader_handle->target)
+        return;
+    root_set(own, model.loader, ROOT_EXACT);
+    Id id = allocate(COLLECTIBLE, NODE_SLOTS, one_in(3) ? BESOM_ALLOC_PINNED : 0);
+    root_set(own, 0, ROOT_EXACT);
+    link_object(id);
+}
+
 void free_all_handles(void) {
+    besom_handle *loader = model.loader_handle;
+    model.loader_handle = NULL;
+    if (loader)
+        besom_handle_free(heap, loader);
     for (Handle *entry; (entry = claim(true));)
         free_entry(entry, false);
 }

@@ -128,7 +128,7 @@ void make_garbage(void) {
 
 /* A tree in which each node also refers to a random other, so that workers meet at an object. */
 void add_graph(void) {
-    Root *root = &model.roots[SHARED_ROOTS + running->number];
+    Root *root = own_root();
     Id nodes[MOST_GRAPH_NODES];
     for (size_t count = 0, wanted = between(LEAST_GRAPH_NODES, MOST_GRAPH_NODES);
          count < wanted && (nodes[count] = allocate(NODE, NODE_SLOTS, 0)); count++) {
@@ -216,7 +216,7 @@ void copy_references(void) {
 
 /* The thread's own root takes an object out of the heap, and puts its last one back. */
 void change_root(void) {
-    Root *root = &model.roots[SHARED_ROOTS + running->number];
+    Root *root = own_root();
     Id last = root->target;
     root_set(root, take_object(), below(ROOT_KINDS));
     link_object(last);

@@ -29,7 +29,7 @@ Action plant_roots, add_node, add_small_array, add_pinned, add_graph, make_garba
 /* ---- act_on_handles.c ---- */
 
 Action new_handle, set_handle, read_handle, free_handle, free_handle_blocked, new_handle_blocked,
-    free_all_handles;
+    make_loader, add_collectible, free_all_handles;
 
 /* ---- act_on_finalizers.c ---- */
 

@@ -34,6 +34,7 @@ static const Described types[SHAPES] = {
     [NODE] = NODE_TYPE(0),
     [FINALIZABLE] = NODE_TYPE(BESOM_TYPE_HAS_FINALIZER),
     [CRITICAL] = NODE_TYPE(BESOM_TYPE_HAS_FINALIZER | BESOM_TYPE_CRITICAL_FINALIZER),
+    [COLLECTIBLE] = NODE_TYPE(BESOM_TYPE_COLLECTIBLE),
     [REFERENCES] = {-ARRAY_BASE_BYTES, FIRST_SLOT_OFFSET, 1,
                     ARRAY_OF(1, BESOM_TYPE_HAS_REFERENCES)},
     [RECORDS] = {RECORD_RUN, FIRST_SLOT_OFFSET, -1,
@@ -119,6 +120,10 @@ Id model_adopt(besom_object *object, Shape shape, uint32_t length) {
     return id;
 }
 
+Root *own_root(void) {
+    return &model.roots[SHARED_ROOTS + running->number];
+}
+
 besom_object *root_word(const Root *root) {
     bool inside = root->target && (root->kind == ROOT_INTERIOR || root->kind == ROOT_GUESSED);
     return (besom_object *)((uintptr_t)shadows[root->target].address + inside * INTERIOR_OFFSET);
@@ -149,6 +154,12 @@ static bool is_referenced(void *self, besom_object *object) {
     return id_of(object) % 2;
 }
 
+static besom_object *loader_object(void *self, besom_object *object) {
+    (void)self;
+    (void)object;
+    return model.loader_handle ? model.loader_handle->target : NULL;
+}
+
 bool handle_is_strong(const Handle *entry) {
     return entry->type == BESOM_HANDLE_STRONG || entry->type == BESOM_HANDLE_PINNED ||
            (entry->type == BESOM_HANDLE_REF_COUNTED && entry->target % 2);
@@ -157,5 +168,6 @@ bool handle_is_strong(const Handle *entry) {
 void model_begin(besom_host *host) {
     model = (Model){.object_count = 1, .young_targets = one_in(2)};
     host->scan_roots = scan_roots;
+    host->loader_object = loader_object;
     host->is_referenced = is_referenced;
 }

@@ -19,7 +19,7 @@
 
 typedef uint16_t Id; /* 0 is null */
 
-typedef enum { NODE, FINALIZABLE, CRITICAL, REFERENCES, RECORDS, WORDS, SHAPES } Shape;
+typedef enum { NODE, FINALIZABLE, CRITICAL, COLLECTIBLE, REFERENCES, RECORDS, WORDS, SHAPES } Shape;
 
 typedef struct {
     Id target;
@@ -58,6 +58,8 @@ typedef struct {
     uint64_t allocated_bytes;
     Root roots[SHARED_ROOTS + MOST_THREADS]; /* the shared ones, then one for each thread */
     Handle handles[HANDLES];
+    Id loader; /* what each collectible object refers to, unseen */
+    besom_handle *loader_handle;
     besom_handle_type usual_type; /* of most handles; the first that is drawn and is not 0 */
     bool young_targets;           /* whether most handles get new objects */
 } Model;
@@ -76,13 +78,14 @@ Id id_of(const besom_object *object);
 besom_object **slot_address(Id holder, size_t index);
 /* Whether the words that are no references are as model_adopt left them. */
 bool contents_are_intact(Id id);
+Root *own_root(void);
 void root_set(Root *root, Id target, RootKind kind);
 besom_object *root_word(const Root *root);
 bool handle_is_strong(const Handle *entry);
 
 /* ---- oracle.c ---- */
 
-/* At the end of a collection: learns where the objects are now, and fails unless all that the
+/* With the world stopped: learns where the objects are now, and fails unless all that the
  * program can reach is there and intact. */
 void check_heap(void);
 

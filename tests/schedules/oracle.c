@@ -50,6 +50,8 @@ static void reach(Id id) {
     reached[id] = true;
     EXPECT(shadow->address, "object %d is lost", id);
     EXPECT(contents_are_intact(id), "object %d at %p is damaged", id, (void *)shadow->address);
+    if (shadow->shape == COLLECTIBLE)
+        reach(model.loader);
     for (size_t index = 0; index < shadow->slot_count; index++) {
         Id target = shadow->slots[index].target;
         reach(target);

@@ -12,6 +12,7 @@
 #define FIRST_NODES 24
 #define MOST_PLAYERS 8 /* threads that the scenario starts */
 #define VERIFY_ODDS 4  /* the verifier costs more than all the rest; the model is always checked */
+#define STRESS_ODDS 32
 #define SHUFFLE_ODDS 4
 #define MOST_CLOSING_STEPS 1000
 
@@ -57,6 +58,7 @@ static void create_heap(void) {
     settings.nursery_bytes = SEGMENT_BYTES << below(3);
     settings.workers = between(1, 2);
     settings.verify = one_in(VERIFY_ODDS);
+    settings.stress = one_in(STRESS_ODDS) ? between(8, 64) : 0;
     stage.phase->settle(&settings);
     pages_begin(&host);
     world_begin(&host);
@@ -101,7 +103,7 @@ static void act(void *unused) {
             thread_shuffle();
         safepoint();
     }
-    root_set(&model.roots[SHARED_ROOTS + running->number], 0, ROOT_EXACT);
+    root_set(own_root(), 0, ROOT_EXACT);
     world_detach();
 }
 

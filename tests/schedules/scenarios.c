@@ -8,6 +8,8 @@
 
 #define REFUSAL_ODDS 6
 #define RECORD_BYTES (RECORD_WORDS * sizeof(uintptr_t))
+#define AMPLE_LIMIT_BYTES (2 << 20)
+#define SHORT_PAUSE_GOAL_NS 20000
 #define MOST_HELD_BYTES (64 << 10)
 
 static void repeat(Action *action, int times) {
@@ -29,7 +31,7 @@ static Id allocate_kib(uint32_t kib) {
 static void prepare_neighbours(void) {
     enum { LIVE_KIB = 10, DEAD_KIB = 22, PLUG_KIB = 12, FIRST_KIB = 18 };
     _Static_assert((LIVE_KIB + DEAD_KIB) << 10 == SEGMENT_BYTES, "the pattern repeats");
-    Root *own = &model.roots[SHARED_ROOTS + running->number];
+    Root *own = own_root();
     root_set(own, allocate_kib(FIRST_KIB), ROOT_EXACT);
     for (Root *root = model.roots; root < model.roots + SHARED_ROOTS; root++) {
         Id dying = allocate_kib(DEAD_KIB);
@@ -99,6 +101,37 @@ static void hold(void) {
     besom_hold(heap, one_in(2) ? below(MOST_HELD_BYTES) : 0, one_in(2));
 }
 
+static void set_option(void) {
+    static const struct {
+        besom_option option;
+        uint64_t value;
+    } choices[] = {{BESOM_OPTION_BACKGROUND, BESOM_BACKGROUND_OFF},
+                   {BESOM_OPTION_BACKGROUND, BESOM_BACKGROUND_THREAD},
+                   {BESOM_OPTION_BACKGROUND, BESOM_BACKGROUND_STEPPED},
+                   {BESOM_OPTION_LIMIT_BYTES, AMPLE_LIMIT_BYTES},
+                   {BESOM_OPTION_PAUSE_GOAL_NS, SHORT_PAUSE_GOAL_NS},
+                   {BESOM_OPTION_COMPACT_ONCE, 1}};
+    size_t index = below(COUNT(choices));
+    TRACE("sets option %d to %d", choices[index].option, (int)choices[index].value);
+    EXPECT(besom_heap_set(heap, choices[index].option, choices[index].value) == BESOM_OK,
+           "option %d was refused", choices[index].option);
+}
+
+static void check_stopped_heap(void *unused) {
+    (void)unused;
+    check_heap();
+}
+
+static void inspect(void) {
+    TRACE("inspects the heap");
+    besom_inspect(heap, check_stopped_heap, NULL);
+}
+
+static void fork_in_parent(void) {
+    TRACE("readies the heap for a fork");
+    besom_fork_end(heap, besom_fork_begin(heap), false);
+}
+
 static void refuse_memory(void) {
     TRACE("has the host refuse some commits from now on");
     refusal_odds = REFUSAL_ODDS;
@@ -143,6 +176,12 @@ const Scenario scenarios[] = {
      {add_pinned, add_pinned, add_pinned, add_small_array, make_garbage, change_root,
       drop_reference},
      prepare_gaps},
+    {"loaders", 12, {add_collectible, move_reference, drop_reference, drop_reference}, make_loader},
+    {"controls",
+     6,
+     {set_option, inspect, fork_in_parent, hold, add_node, make_garbage, new_handle,
+      add_finalizable, move_reference},
+     NULL},
     {"memory",
      6,
      {refuse_memory, release_memory, hold, replace_large, add_raw_large, add_pinned, make_garbage,

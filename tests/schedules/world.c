@@ -100,6 +100,11 @@ static void stop_world(void *self) {
             besom_context_retire(heap, &world.contexts[number]);
 }
 
+static bool may_stop_world(void *self) {
+    (void)self;
+    return !one_in(4);
+}
+
 static void resume_world(void *self) {
     (void)self;
     POINT();
@@ -147,6 +152,7 @@ static uint64_t now_ns(void *self) {
 void world_begin(besom_host *host) {
     memset(&world, 0, sizeof world);
     host->stop_world = stop_world;
+    host->may_stop_world = one_in(4) ? may_stop_world : NULL;
     host->resume_world = resume_world;
     host->block_begin = block_begin;
     host->block_end = block_end;
