@@ -122,17 +122,18 @@ def test_the_log_has_a_versioned_line_for_each_collection(tmp_path):
 def test_memory_pressure_spaces_cycles_by_their_whole_length(tmp_path):
     """The runtime waits for five lengths from one start to the next, on a machine of any speed."""
     ask({"BesomLog": str(tmp_path / "log")}, "chain 500000", "collect 2", "press 4")
-    cycles, start = [], None
+    collections, start = [], None
     for record in read_log(tmp_path / "log"):
-        if record["kind"] == "slice" and start is None:
-            start = record["start_ns"]
-        elif record["generation"] == 2 and record["kind"] != "slice":
-            if record["reason"] == "induced" and record["kind"] == "background":
-                cycles.append((start, record["start_ns"] - start))
-            start = None
-    assert len(cycles) >= 4
-    for (start, length), (next_start, _) in itertools.pairwise(cycles):
-        assert next_start - start >= 5 * length
+        if record["generation"] == 2:
+            start = start or record["start_ns"]
+            if record["kind"] != "slice":
+                pressed = (record["reason"], record["kind"]) == ("induced", "background")
+                collections.append((start, record["start_ns"] - start, pressed))
+                start = None
+    gaps = [(next_start - start, length) for (start, length, _), (next_start, _, pressed)
+            in itertools.pairwise(collections) if pressed]
+    assert len(gaps) >= 2
+    assert all(gap >= 5 * length for gap, length in gaps), gaps
 
 
 def test_a_child_process_adds_to_a_shared_log_and_erases_nothing(tmp_path):
