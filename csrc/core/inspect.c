@@ -1,5 +1,10 @@
 /* Questions about objects and the heap: sizes, spaces, statistics and walks. */
-#include "collect.h"
+#include "heap.h"
+
+#include "collect/pause.h"
+#include "space/contexts.h"
+#include "space/segments.h"
+#include "space/starts.h"
 
 size_t besom_object_size(const besom_object *object) {
     return size_of(object);
@@ -7,116 +12,90 @@ size_t besom_object_size(const besom_object *object) {
 
 void besom_object_slots(besom_object *object, void (*visit)(besom_object **slot, void *argument),
                         void *argument) {
-    const besom_type *type = type_of(object);
-    if (type->flags & BESOM_TYPE_HAS_REFERENCES)
-        scan_object(object, type, size_with(object, type), WHOLE_OBJECT, visit, argument);
-}
-
-static const Segment *used_segment(const Heap *heap, const void *address) {
-    if (segment_index(heap, address) >= ACQUIRE(heap->frontier)) /* pairs with bs_tables_cover */
-        return NULL;
-    const Segment *segment = segment_of(heap, address);
-    return LOAD(segment->kind) == SEGMENT_FREE ? NULL : segment;
+    each_slot(object, visit, argument);
 }
 
 int besom_space_of(besom_heap *heap, const besom_object *object) {
-    const Segment *segment = used_segment(heap, object);
-    if (!segment)
-        return -1;
-    return (int)(holds_large(segment) ? bs_large_space(large_of(object))
-                                      : bs_segment_space(segment));
+    return bs_space_of(&heap->space, object);
 }
 
 bool besom_is_young(besom_heap *heap, const besom_object *object) {
-    const Segment *segment = used_segment(heap, object);
+    const Segment *segment = bs_used_segment(&heap->space, object);
     return segment &&
            (holds_large(segment) ? large_of(object)->generation : segment->generation) < OLDEST;
 }
 
 bool besom_is_live(besom_heap *heap, const besom_object *object) {
-    const Tracer *tracer = heap->pause.tracer;
-    return !tracer || !object || tracer->survivor(heap, (Object *)object);
+    Tracer *tracer = heap->collector.pause.tracer;
+    return !tracer || !object || tracer->survivor(tracer, (Object *)object);
 }
 
 void besom_heap_stats(besom_heap *heap, besom_stats *stats) {
-    const besom_stats *totals = &heap->totals;
+    const besom_stats *totals = &heap->collector.totals;
+    const Space *space = &heap->space;
     besom_stats now = {
         .background_collections = LOAD(totals->background_collections),
         .pause_ns = LOAD(totals->pause_ns),
         .max_pause_ns = LOAD(totals->max_pause_ns),
-        .allocated_bytes = LOAD(heap->direct_bytes),
+        .allocated_bytes = bs_allocated_bytes(space),
+        .granted_bytes = bs_granted_bytes(space),
         .freed_bytes = LOAD(totals->freed_bytes),
         .freed_objects = LOAD(totals->freed_objects),
-        .table_bytes = LOAD(heap->table_bytes),
-        .budget_bytes = {LOAD(heap->budget.nursery), LOAD(heap->budget.gen1),
-                         LOAD(heap->budget.old_trigger)},
-        .handles = LOAD(heap->handles.count),
-        .finalizers_registered = LOAD(heap->finalizers.registered_count),
-        .finalizers_ready = LOAD(heap->finalizers.ready_count),
-        .memory_load = LOAD(heap->budget.memory_load),
-        .cycle_running = LOAD(heap->cycle.running),
-        .holding = LOAD(heap->budget.hold) != 0,
+        .table_bytes = LOAD(heap->platform.table_bytes),
+        .handles = LOAD(heap->roots.handles.count),
+        .finalizers_registered = LOAD(heap->roots.finalizers.registered_count),
+        .finalizers_ready = LOAD(heap->roots.finalizers.ready_count),
+        .memory_load = LOAD(totals->memory_load),
+        .cycle_running = is_watching(space),
+        .holding = LOAD(space->quota.hold) != 0,
     };
-    now.committed_bytes = LOAD(heap->committed_bytes) + now.table_bytes;
-    now.granted_bytes = now.allocated_bytes;
-    for (size_t stripe = 0; stripe < COUNTER_STRIPES; stripe++) {
-        now.allocated_bytes += LOAD(heap->counters[stripe].used);
-        now.granted_bytes += LOAD(heap->counters[stripe].granted);
-    }
-    for (int generation = 0; generation < GENERATIONS; generation++)
+    now.committed_bytes = LOAD(space->committed_bytes) + now.table_bytes;
+    for (int generation = 0; generation < GENERATIONS; generation++) {
         now.collections[generation] = LOAD(totals->collections[generation]);
-    now.space_bytes[context_space(heap)] = bs_unsettled_bytes(heap);
-    for (int space = 0; space < BESOM_SPACES; space++) {
-        now.space_bytes[space] += LOAD(heap->bytes[space]);
-        now.heap_bytes += now.space_bytes[space];
+        now.budget_bytes[generation] = LOAD(totals->budget_bytes[generation]);
+    }
+    now.space_bytes[context_space(space)] = bs_unsettled_bytes(space);
+    for (int area = 0; area < BESOM_SPACES; area++) {
+        now.space_bytes[area] += LOAD(space->bytes[area]);
+        now.heap_bytes += now.space_bytes[area];
     }
     bs_copy_sized(stats, stats->size, &now, sizeof now);
 }
 
 void besom_inspect(besom_heap *heap, void (*run)(void *argument), void *argument) {
-    bool token = bs_enter(heap);
-    bs_world_stop(heap);
+    bool token = bs_enter(&heap->collector);
+    bs_world_stop(&heap->collector);
     run(argument);
-    bs_world_resume(heap);
-    bs_leave(heap, token);
+    bs_world_resume(&heap->collector);
+    bs_leave(&heap->collector, token);
+}
+
+const char *besom_verify(besom_heap *heap) {
+    bool token = bs_enter(&heap->collector);
+    bs_world_stop(&heap->collector);
+    const char *fault = bs_check_structure(&heap->roots, &heap->collector.fault);
+    bs_world_resume(&heap->collector);
+    bs_leave(&heap->collector, token);
+    return fault;
 }
 
 besom_object *besom_find(besom_heap *heap, const void *address) {
-    if (in_heap(heap, address))
-        return bs_object_holding(heap, address);
-    return address && heap->host.find_foreign ? heap->host.find_foreign(heap->host.self, address)
-                                              : NULL;
+    return bs_find(&heap->space, address);
 }
 
 void besom_walk_objects(besom_heap *heap, bool (*visit)(besom_object *object, void *argument),
                         void *argument) {
-    for (size_t index = 0; index < heap->frontier; index++)
-        if (heap->segments[index].kind != SEGMENT_FREE &&
-            !bs_segment_walk(heap, &heap->segments[index], visit, argument))
-            return;
+    bs_heap_walk(&heap->space, visit, argument);
 }
 
-static bool count_one(Object *object, void *count) {
-    (void)object;
-    ++*(uint64_t *)count;
-    return true;
+void besom_walk_handles(besom_heap *heap, bool (*visit)(besom_handle *handle, void *argument),
+                        void *argument) {
+    bs_handles_walk(&heap->roots.handles, visit, argument);
 }
 
-uint64_t bs_count_objects(Heap *heap, int generation) {
-    uint64_t count = 0;
-    if (generation == OLDEST) {
-        besom_walk_objects(heap, count_one, &count);
-        if (heap->host.walk_foreign)
-            heap->host.walk_foreign(heap->host.self, count_one, &count);
-        return count;
-    }
-    for (; generation >= 0; generation--) {
-        for (const Segment *segment = heap->young[generation]; segment; segment = segment->next)
-            bs_segment_walk(heap, segment, count_one, &count);
-        for (const Large *large = heap->large.lists[generation]; large; large = large->next)
-            count++;
-    }
-    return count;
+void besom_walk_finalizers(besom_heap *heap, bool (*visit)(besom_object **slot, void *argument),
+                           void *argument) {
+    bs_finalizers_walk(&heap->roots.finalizers, visit, argument);
 }
 
 /* Adds the part of an object that lies in the segment to its pinned bytes. */
@@ -127,10 +106,16 @@ static void add_pinned(besom_segment_info *info, const Object *object, size_t by
     info->pinned_bytes = smaller(info->pinned_bytes + excess(to, from), info->live_bytes);
 }
 
-static void add_pinned_target(Heap *heap, besom_handle *handle, void *info) {
+typedef struct {
+    const Space *space;
+    besom_segment_info *info;
+} Described;
+
+static void add_pinned_target(besom_handle *handle, void *argument) {
+    const Described *described = argument;
     Object *target = LOAD(handle->target);
-    if (in_heap(heap, target) && besom_space_of(heap, target) != BESOM_PINNED)
-        add_pinned(info, target, size_of(target));
+    if (in_heap(described->space, target) && bs_space_of(described->space, target) != BESOM_PINNED)
+        add_pinned(described->info, target, size_of(target));
 }
 
 static bool add_if_pinned_space(Object *object, void *info) {
@@ -140,8 +125,12 @@ static bool add_if_pinned_space(Object *object, void *info) {
 }
 
 static besom_segment_info describe(Heap *heap, const Segment *segment) {
-    besom_segment_info info = {
-        sizeof info, segment_start(heap, segment), heap->segment_bytes, -1, segment->live, 0};
+    besom_segment_info info = {sizeof info,
+                               segment_start(&heap->space, segment),
+                               heap->space.segment_bytes,
+                               -1,
+                               segment->live,
+                               0};
     if (segment->kind == SEGMENT_FREE)
         return info;
     info.space = (int)bs_segment_space(segment);
@@ -150,19 +139,20 @@ static besom_segment_info describe(Heap *heap, const Segment *segment) {
     if (segment->kind == SEGMENT_LARGE) {
         if ((char *)segment->cover < info.start)
             add_if_pinned_space(segment->cover, &info);
-        bs_segment_walk(heap, segment, add_if_pinned_space, &info);
+        bs_segment_walk(&heap->space, segment, add_if_pinned_space, &info);
     }
-    bs_handles_each(heap, OLDEST, HANDLE_BIT(BESOM_HANDLE_PINNED), add_pinned_target, &info);
+    bs_handles_each(&heap->roots.handles, OLDEST, HANDLE_BIT(BESOM_HANDLE_PINNED),
+                    add_pinned_target, &(Described){&heap->space, &info});
     return info;
 }
 
 void besom_walk_segments(besom_heap *heap,
                          bool (*visit)(const besom_segment_info *segment, void *argument),
                          void *argument) {
-    for (size_t index = 0; index < heap->frontier; index++) {
-        if (!bit_test(heap->in_use, index) && !bit_test(heap->idle, index))
+    for (size_t index = 0; index < heap->space.frontier; index++) {
+        if (!bit_test(heap->space.in_use, index) && !bit_test(heap->space.idle, index))
             continue;
-        besom_segment_info info = describe(heap, &heap->segments[index]);
+        besom_segment_info info = describe(heap, &heap->space.segments[index]);
         if (!visit(&info, argument))
             return;
     }

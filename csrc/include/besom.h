@@ -141,6 +141,7 @@ typedef struct besom_collection {
     uint32_t threads;      /* that were stopped, counted by their contexts */
     uint32_t busy_workers; /* the most that found work at once */
     uint32_t flags;        /* the BESOM_COLLECT_* that apply; filled from BESOM_EVENT_BEGIN on */
+    bool goal_unreachable; /* no nursery is small enough for the pause goal; at RESUMED */
 } besom_collection;
 
 /* Writes the record as one line of versioned JSON, with a newline and a closing NUL. Returns the
@@ -227,7 +228,8 @@ typedef struct besom_host {
     void (*wait)(void *self, uint32_t *word, uint32_t expected, uint64_t timeout_ns);
     void (*wake)(void *self, uint32_t *word);
     /* A full memory fence on every running thread (membarrier). Without it, a background thread
-     * cannot clean written pages ahead of the closing pause. */
+     * cannot clean written pages ahead of the closing pause. A host that calls
+     * besom_background_step while other threads run must give it. */
     void (*fence_threads)(void *self);
 
     uint64_t (*now_ns)(void *self);      /* monotonic; without it budgets follow survival alone */
@@ -248,7 +250,7 @@ typedef struct besom_host {
      * share its processor. Calls do not overlap. Whoever replaces start_thread replaces this. */
     void (*keep_apart)(void *self, void *thread);
     /* Asked by the background thread before a pause that it would start. On false it leaves the
-     * pause to the next thread that allocates. */
+     * pause to the next thread that allocates. On true, stop_world and resume_world follow. */
     bool (*may_stop_world)(void *self);
     /* The system's page size, if above BESOM_PAGE_BYTES: a power of two, at most 2 MiB. Whatever
      * is decommitted or discarded is then whole pages of this size. */
@@ -280,7 +282,7 @@ typedef struct besom_settings {
      * over a quarter of a segment is born old, whatever this says. */
     uint64_t large_bytes;
     uint64_t nursery_bytes;     /* a fixed budget between collections, in either mode: adaptive */
-    uint64_t cache_bytes;       /* a hint, used for the first budget only */
+    uint64_t cache_bytes;       /* not used: budgets follow measurements alone */
     uint64_t pause_goal_ns;     /* 5 ms */
     uint64_t stress;            /* collect at every Nth allocation: never */
     uint32_t workers;           /* threads in a collection, the caller included: 1; at most 256 */
@@ -317,7 +319,8 @@ typedef enum besom_option {
 } besom_option;
 besom_status besom_heap_set(besom_heap *heap, besom_option option, uint64_t value);
 
-/* [may collect] Before fork(): stops the world and takes all of the heap's locks. */
+/* [may collect] Before fork(): stops the world and takes all of the heap's locks. It asks for no
+ * roots and starts no thread. */
 bool besom_fork_begin(besom_heap *heap);
 /* After it, in both processes, with that result: undoes it. The child forgets the collector's
  * threads without joining them, and starts new ones at its next pause. */

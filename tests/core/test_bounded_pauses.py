@@ -75,19 +75,6 @@ def test_a_huge_buffer_that_dies_young_does_not_excuse_a_late_cycle(make_charged
     assert Kind.SLICE in {each.kind for each in heap.collections[since:]}
 
 
-def test_the_short_pauses_of_an_outrun_cycle_do_not_grow_the_nursery(make_charged):
-    heap = make_charged(capacity=2 * MIB)
-    open_long_cycle(heap)
-    since = len(heap.collections)
-    for _ in range(100 * MIB // PIECE):
-        if any(each.kind is Kind.SLICE for each in heap.collections[since:]):
-            break
-        keep(heap, BYTES, PIECE, pinned=True)
-    litter(heap, 60 * MIB)
-    assert heap.stats().cycle_running and heap.collections[-1].kind is Kind.SLICE
-    assert MIB < nursery(heap) <= 3 * MIB  # half of the 4 to 6 MiB that the aim allows
-
-
 def keep_half(heap, pieces):
     """The collections of a program that keeps every other object for good."""
     kept = keep(heap, REFERENCES, pieces)

@@ -38,6 +38,7 @@ def test_an_automatic_collection_asks_about_ref_counted_handles_only_after_it_be
         "is_referenced": lambda _: answer[0], **on_closing(lambda: answer.__setitem__(0, settled))})
     settled = True
     handle = heap.handle(heap.new(NODE), HandleType.REF_COUNTED)
+    crowd(heap, 1000)
     age(heap)
     settled, since = referenced, len(heap.collections)
     while not any(each.generation == 2 for each in counted(heap, since)):

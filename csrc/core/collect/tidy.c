@@ -1,0 +1,90 @@
+/* Tidying after collections: giving memory back, shrinking lists and clearing bitmaps. */
+#include "tidy.h"
+
+#include "../space/segments.h"
+#include "../work/worklist.h"
+
+static bool must_yield(const Collector *collector, bool yields) {
+    return yields && LOAD(collector->waiters);
+}
+
+static bool has_spare_memory(const Collector *collector) {
+    const Space *space = collector->space;
+    const Decisions *decided = &collector->policy.decided;
+    if (LOAD(space->quota.hold))
+        return false;
+    if (collector->background.releasing)
+        return LOAD(space->idle_count);
+    return !collector->platform->settings.retain_memory &&
+           LOAD(space->idle_count) * space->segment_bytes > decided->idle_wanted &&
+           LOAD(space->committed_bytes) > decided->kept_bytes;
+}
+
+static bool release_segments(Collector *collector, bool yields) {
+    while (has_spare_memory(collector)) {
+        space_lock(collector->space);
+        bs_segment_release_one(collector->space);
+        space_unlock(collector->space);
+        if (must_yield(collector, yields))
+            return false;
+    }
+    return true;
+}
+
+/* Gen2 is filled only in pauses, so the collector lock is enough for its segments. */
+static Segment *refillable(const Space *space) {
+    return space->generational ? space->partial[BESOM_GEN2] : NULL;
+}
+
+static bool discard_gaps(Collector *collector, bool yields) {
+    for (Segment *each = refillable(collector->space); each; each = each->next_partial) {
+        if (!each->hollow)
+            continue;
+        bs_sweep_discard(collector->space, each);
+        if (must_yield(collector, yields))
+            return false;
+    }
+    return true;
+}
+
+static bool clean_marks(Collector *collector) {
+    Space *space = collector->space;
+    /* The acquires pair with bs_tables_cover and bs_segment_open. */
+    for (size_t index = 0; index < ACQUIRE(space->frontier); index++) {
+        Segment *segment = &space->segments[index];
+        if (ACQUIRE(segment->kind) == SEGMENT_FREE || !segment->stale_marks)
+            continue;
+        bs_segment_clean_marks(space, segment);
+        if (must_yield(collector, true))
+            return false;
+    }
+    return true;
+}
+
+static void shrink_lists(Collector *collector, bool all) {
+    bs_worklist_shrink(collector->platform, &collector->marker.gray, all);
+    for (uint32_t index = 0; index < collector->gang->count; index++)
+        bs_worklist_shrink(collector->platform, &collector->gang->workers[index].list, all);
+    if (all)
+        bs_roots_shrink(collector->roots);
+}
+
+bool bs_needs_tidying(const Collector *collector) {
+    return collector->background.untidy || has_spare_memory(collector);
+}
+
+void bs_tidy(Collector *collector, bool yields) {
+    Background *background = &collector->background;
+    bool all = background->releasing;
+    if (all)
+        STORE(collector->space->quota.warm_floor, 0);
+    bool released = release_segments(collector, yields);
+    background->releasing = false; /* if it was cut short, the program is awake and wants memory */
+    if (!released || !background->untidy)
+        return;
+    shrink_lists(collector, all);
+    for (Segment *each = refillable(collector->space); all && each; each = each->next_partial)
+        each->hollow = true;
+    /* Without a thread, the marks wait for the next marking: the program gains nothing sooner. */
+    background->untidy = !discard_gaps(collector, yields) || (yields && !clean_marks(collector));
+}

@@ -1,0 +1,252 @@
+/* The young generations: their sizes, which to collect, and whether tracing it is worth the time.
+ *
+ *   pause = fixed + copied x copy cost + nursery x entry cost
+ */
+#include "model.h"
+
+/* Below these a space's partly filled segments are too large a share of it. */
+#define LEAST_NURSERY_BYTES (TUNE(LEASTN, 2) * MIB)
+#define LEAST_GEN1_BYTES MIB
+#define ROOM_SHARE 4 /* of the room under a limit, for each: their survivors need as much again */
+#define FOOTPRINT_SHARE TUNE(FOOT, 3) /* for each at most, however fast the program allocates */
+/* Roots that take longer than this get a sixteenth of the time at most, whatever memory costs. */
+#define CHEAP_ROOTS_NS (200 * MICROSECOND_NS)
+#define ROOTS_SHARE 16
+#define FASTEST_NS_PER_MIB (50 * MICROSECOND_NS) /* at which a program can write to new memory */
+
+/* Of the pause goal, for the survivors of each generation. A pause may copy both. */
+#define AIM_PERCENT TUNE(AIM, 50)
+#define CARD_BYTES 128                       /* take as long to copy as a card does to scan */
+#define TIMED_COPY_BYTES (256 * KIB)         /* with less, fixed costs hide the rate of copying */
+#define USUAL_COPY_NS_PER_MIB MILLISECOND_NS /* until it is measured, and without a clock */
+
+/* Survival from which tracing a generation frees too little to pay. It is higher for gen1, as
+ * what skips gen1 burdens the marker. */
+#define HIGH_GEN0_SURVIVAL (TUNE(HIGH0, 60) * MILLION / PERCENT)
+#define HIGH_GEN1_SURVIVAL (TUNE(HIGH1, 80) * MILLION / PERCENT)
+#define MOST_SKIPS                                                                                 \
+    24              /* between samples, which then add about 4% of what tracing all would cost     \
+                     */
+#define GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
+
+#define LEAST_STAYING_PINS 4096   /* cost a young collection about 100 microseconds */
+#define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
+
+static uint64_t copy_cost(const YoungModel *model) {
+    return model->copy_ns_per_mib.count ? series_median(&model->copy_ns_per_mib)
+                                        : USUAL_COPY_NS_PER_MIB;
+}
+
+/* Older objects survive no worse than younger ones, and all do until that is measured. */
+static uint64_t next_survival(const YoungModel *model, int generation) {
+    const Series *own = &model->samplers[generation].survival;
+    uint64_t gen0 = series_last(&model->samplers[BESOM_GEN0].survival);
+    return own->count ? larger(series_last(own), gen0) : MILLION;
+}
+
+static size_t survivors(const YoungModel *model, int generation, size_t bytes) {
+    return scaled(bytes, next_survival(model, generation), MILLION);
+}
+
+size_t bs_policy_survivors(const Policy *policy, const Census *census, int generation) {
+    return survivors(&policy->young, BESOM_GEN0, census->young_claimed) +
+           survivors(&policy->young, BESOM_GEN1, generation ? census->gen1_live : 0);
+}
+
+/* ---- Learning ---- */
+
+/* The longer survival stays high, the more rarely it is checked. */
+static void sample(Sampler *sampler, size_t survived, size_t condemned, uint64_t high) {
+    uint64_t survival = smaller(scaled(survived, MILLION, condemned), MILLION);
+    series_add(&sampler->survival, survival);
+    sampler->skips_next =
+        survival > high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
+    sampler->skips_left = sampler->skips_next;
+}
+
+/* Objects that skipped gen1 and died keep alive what they refer to, so skipping would prove itself
+ * right for ever. Where little survives gen0, it is cheap to look a second time. */
+static void sample_gen1(Policy *policy, const YoungCost *cost) {
+    YoungModel *model = &policy->young;
+    Sampler *sampler = &model->samplers[BESOM_GEN1];
+    sample(sampler, cost->to_gen2, larger(cost->gen1_live, policy->decided.gen1 / 4),
+           HIGH_GEN1_SURVIVAL);
+    series_add(&model->gen1_promoted, cost->to_gen2 + cost->tenured_bytes);
+    if (model->tenured && next_survival(model, BESOM_GEN0) < HIGH_GEN0_SURVIVAL / 2)
+        sampler->skips_left = 0;
+    model->tenured = false;
+}
+
+/* Cards that lead to survivors shrink with the nursery as those do. The others are a fixed cost. */
+static void learn_times(YoungModel *model, const YoungCost *cost) {
+    size_t copied = cost->to_gen1 + cost->to_gen2;
+    uint64_t idle_cards = excess(cost->cards, cost->objects);
+    uint64_t copy_ns = scaled(cost->move_ns, copied, copied + idle_cards * CARD_BYTES);
+    if (copied >= TIMED_COPY_BYTES)
+        series_add(&model->copy_ns_per_mib, scaled(copy_ns, MIB, copied));
+    else
+        copy_ns = smaller(copy_ns, scaled(copied, copy_cost(model), MIB));
+    series_add(&model->fixed_ns, cost->stop_ns + cost->roots_ns + cost->move_ns - copy_ns);
+    series_add(&model->roots_ns, cost->roots_ns);
+    series_add(&model->entry_ns_per_mib, scaled(cost->weak_ns, MIB, cost->claimed));
+}
+
+void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost *cost) {
+    YoungModel *model = &policy->young;
+    model->pin_cards = cost->pin_cards;
+    model->stayed_bytes = cost->pin_cards ? cost->stayed_bytes : 0;
+    model->tenured |= cost->plan.tenure;
+    if (!cost->plan.traced || cost->induced)
+        return;
+    series_add(&model->taken_bytes, cost->taken_bytes);
+    size_t of_gen1 = cost->plan.generation ? survivors(model, BESOM_GEN1, cost->gen1_live) : 0;
+    if (cost->plan.generation && !cost->plan.tenure)
+        sample_gen1(policy, cost);
+    /* A collection that came early says little about a whole nursery. */
+    if (cost->claimed < policy->decided.whole_nursery / 3)
+        return;
+    sample(&model->samplers[BESOM_GEN0],
+           cost->plan.tenure ? excess(cost->to_gen2, of_gen1) : cost->to_gen1, cost->claimed,
+           HIGH_GEN0_SURVIVAL);
+    series_add(&model->program_ns_per_mib,
+               after->goals.timed ? scaled(cost->program_ns, MIB, cost->claimed) : MIB);
+    if (after->goals.timed)
+        learn_times(model, cost);
+}
+
+/* ---- Sizing ---- */
+
+/* The time that a generation's survivors may take. Where the fixed cost alone takes most of the
+ * goal, a smaller generation would cost much throughput and shorten the pause little. */
+static uint64_t aim_ns(const YoungModel *model, const Census *census) {
+    uint64_t fixed = series_median(&model->fixed_ns);
+    uint64_t aim = scaled(excess(census->goals.pause_goal_ns, fixed), AIM_PERCENT, PERCENT);
+    return census->goals.timed ? larger(aim, fixed / 2) : UINT64_MAX / MIB;
+}
+
+static uint64_t copy_ns(const YoungModel *model, size_t bytes) {
+    return scaled(bytes, copy_cost(model), MIB);
+}
+
+/* What the program allocates in so much of its time, young pauses included. */
+static size_t allocated_in(const Policy *policy, uint64_t time_ns) {
+    const YoungModel *model = &policy->young;
+    uint64_t survival = series_mean(&model->samplers[BESOM_GEN0].survival);
+    uint64_t ns_per_mib =
+        series_median(&model->program_ns_per_mib) + scaled(copy_cost(model), survival, MILLION);
+    return model->program_ns_per_mib.count
+               ? scaled(time_ns, MIB, larger(ns_per_mib, FASTEST_NS_PER_MIB))
+               : 0;
+}
+
+/* Only what would have died in a bigger nursery counts as a cost of this one. */
+static size_t balanced_nursery(const Policy *policy, const Census *census) {
+    const YoungModel *model = &policy->young;
+    const Sampler *samplers = model->samplers;
+    size_t copied =
+        scaled(policy->decided.whole_nursery, series_mean(&samplers[BESOM_GEN0].survival), MILLION);
+    uint64_t doomed =
+        MILLION - series_mean(&samplers[BESOM_GEN1].survival) * TUNE(IMMORTAL, 75) / PERCENT;
+    uint64_t cost_ns = series_median(&model->fixed_ns) +
+                       scaled(copy_ns(model, copied), doomed * TUNE(COPYX, 100) / 100, MILLION);
+    return bs_balanced_size(policy, census, allocated_in(policy, cost_ns));
+}
+
+/* What gen1 promotes is copied, and then takes its share of the next full marking. */
+static size_t balanced_gen1(const Policy *policy, const Census *census) {
+    const YoungModel *model = &policy->young;
+    if (!model->gen1_promoted.count)
+        return 2 * LEAST_NURSERY_BYTES;
+    size_t promoted = series_mean(&model->gen1_promoted);
+    uint64_t cost_ns =
+        copy_ns(model, promoted) + scaled(bs_old_work_ns(policy, policy->old.live), promoted,
+                                          policy->decided.old_goal - policy->old.live);
+    size_t entering = scaled(allocated_in(policy, cost_ns),
+                             series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
+    return bs_balanced_size(policy, census,
+                            larger(entering, promoted / TUNE(G1FLOOR, 16)) * TUNE(G1X, 100) / 100);
+}
+
+/* The size of a generation whose collection takes the aim, at the worst recent survival. */
+static size_t size_within_goal(const YoungModel *model, const Census *census, int generation) {
+    uint64_t survival = larger(series_most(&model->samplers[generation].survival),
+                               next_survival(model, generation));
+    uint64_t ns_per_mib =
+        scaled(copy_cost(model), survival, MILLION) +
+        (generation ? 0 : TUNE(WEAKX, 2) * series_median(&model->entry_ns_per_mib));
+    return scaled(aim_ns(model, census), MIB, ns_per_mib);
+}
+
+/* Vacated memory raises no peak, so it may double a generation. */
+static size_t within_memory(const Policy *policy, const Census *census, size_t size) {
+    size = smaller(size, bs_footprint(policy) / FOOTPRINT_SHARE);
+    return size + smaller(bs_old_vacated(policy, census) / 2, size);
+}
+
+void bs_young_decide(Policy *policy, const Census *census) {
+    const YoungModel *model = &policy->young;
+    const Goals *goals = &census->goals;
+    Decisions *decided = &policy->decided;
+    size_t segment = goals->segment_bytes, room = larger(census->spare_bytes / ROOM_SHARE, segment);
+    uint64_t roots_ns = excess(series_median(&model->roots_ns), CHEAP_ROOTS_NS);
+    size_t fitting = size_within_goal(model, census, BESOM_GEN0);
+    size_t nursery = larger(within_memory(policy, census, balanced_nursery(policy, census)),
+                            allocated_in(policy, ROOTS_SHARE * roots_ns));
+    nursery = clamp(smaller(nursery, fitting) + segment / 2, LEAST_NURSERY_BYTES, room);
+    nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
+                                   : round_down(nursery, segment);
+    size_t gen1 = smaller(within_memory(policy, census, balanced_gen1(policy, census)),
+                          size_within_goal(model, census, BESOM_GEN1));
+
+    decided->nursery = decided->whole_nursery = nursery;
+    decided->gen1 = clamp(gen1, LEAST_GEN1_BYTES, room);
+    decided->goal_unreachable =
+        fitting < LEAST_NURSERY_BYTES / 2 || series_median(&model->fixed_ns) > goals->pause_goal_ns;
+    size_t pins = larger(LEAST_STAYING_PINS, nursery / NURSERY_BYTES_PER_PIN);
+    decided->staying_pins = model->pin_cards > pins ? 0 : pins;
+    decided->staying_bytes = larger(nursery, 4 * goals->segment_bytes);
+}
+
+/* ---- Choosing ---- */
+
+/* With `more` bytes promoted. Each worker's partly filled segment counts for what is in it.
+ * Pins left in gen0 count too: dead gen1 objects would have them copied once they are unpinned. */
+static bool is_gen1_due(const Policy *policy, const Census *census, size_t more) {
+    size_t open = census->goals.workers * census->goals.segment_bytes;
+    size_t bytes = larger(excess(census->gen1_bytes, open), census->gen1_live);
+    return bytes && bytes + more + policy->young.stayed_bytes >= policy->decided.gen1;
+}
+
+size_t bs_young_next_copy(const Policy *policy, const Census *census, size_t nursery) {
+    size_t gen1 = is_gen1_due(policy, census, nursery / 2) ? census->gen1_live : 0;
+    return survivors(&policy->young, BESOM_GEN0, nursery) +
+           survivors(&policy->young, BESOM_GEN1, gen1);
+}
+
+static bool skips(Sampler *sampler) {
+    if (!sampler->skips_left)
+        return false;
+    sampler->skips_left--;
+    return true;
+}
+
+/* The program has begun to build something big, and copying gen1 would overrun the goal. */
+static bool is_gen1_too_big(const Policy *policy, const Census *census) {
+    const YoungModel *model = &policy->young;
+    return next_survival(model, BESOM_GEN0) > HIGH_GEN1_SURVIVAL &&
+           copy_ns(model, census->gen1_live) > 2 * aim_ns(model, census);
+}
+
+YoungPlan bs_policy_young_plan(Policy *policy, const Census *census) {
+    Sampler *samplers = policy->young.samplers;
+    bool may_skip = bs_has_ample_room(census, policy->decided.whole_nursery);
+    if (may_skip && (skips(&samplers[BESOM_GEN1]) || is_gen1_too_big(policy, census))) {
+        /* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
+        bool has_gaps = census->gen2_gaps > census->gen2_bytes / GAP_SHARE;
+        return (YoungPlan){BESOM_GEN1, has_gaps || !skips(&samplers[BESOM_GEN0]), .tenure = true};
+    }
+    bool traced = !(may_skip && skips(&samplers[BESOM_GEN0]));
+    if (is_gen1_due(policy, census, traced ? 0 : policy->decided.nursery / 2))
+        return (YoungPlan){BESOM_GEN1, .traced = true};
+    return (YoungPlan){BESOM_GEN0, .traced = traced};
+}
