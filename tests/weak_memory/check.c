@@ -8,8 +8,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define NARROWING_SEEDS 300
-
 static const struct {
     const char *name;
     void (*run)(void);
@@ -43,7 +41,7 @@ static int check(void (*scenario)(void), uint64_t executions, uint64_t first) {
         if (model_execute(scenario, seed))
             continue;
         if (!model_found_race())
-            model_narrow(scenario, seed, NARROWING_SEEDS);
+            model_narrow(scenario);
         model_report();
         return 1;
     }

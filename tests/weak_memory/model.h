@@ -25,9 +25,9 @@ uint32_t model_random(uint32_t bound);
 /* A variable of the running thread's own, NULL at first. */
 void **model_local(void);
 
-/* After a failure that is no race: searches `seeds` executions at a time for one that fails with
- * fewer loads allowed to be stale, so that the report names only those that matter. */
-void model_narrow(void (*scenario)(void), uint64_t failed_seed, uint64_t seeds);
+/* After a failure that is no race: searches for executions that fail with fewer loads allowed to
+ * be stale, so that the report names only those that matter. */
+void model_narrow(void (*scenario)(void));
 
 /* The rest have the signatures of besom_host's callbacks, and ignore `self`. */
 

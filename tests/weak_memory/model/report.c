@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #define MOST_STALE_SITES 128
+#define SEARCH_STEPS 20000000 /* about a second, for each suspect load */
 
 typedef struct {
     Access load, missed;
@@ -69,31 +70,27 @@ void note_stale(const Access *load, const Access *missed) {
     report.stale_count += index == report.stale_count;
 }
 
-static bool fails_again(void (*scenario)(void), const Report *allowed, uint64_t seeds) {
+static bool fails_again(void (*scenario)(void), const Report *allowed) {
+    bool failed = false;
     suspects = allowed;
-    uint64_t seed = 0;
-    while (seed < seeds && model_execute(scenario, allowed->seed + seed))
-        seed++;
+    for (uint64_t seed = allowed->seed, steps = 0; !failed && steps < SEARCH_STEPS; seed++) {
+        failed = !model_execute(scenario, seed);
+        steps += now;
+    }
     suspects = NULL;
-    return seed < seeds;
+    return failed;
 }
 
-void model_narrow(void (*scenario)(void), uint64_t failed_seed, uint64_t seeds) {
+/* Clears each suspect in turn if the scenario still fails with that load fresh. */
+void model_narrow(void (*scenario)(void)) {
     Report best = report;
     for (int index = best.stale_count - 1; index >= 0; index--) {
         Report fewer = best;
         fewer.stale[index] = fewer.stale[--fewer.stale_count];
-        if (!fails_again(scenario, &fewer, seeds))
-            continue;
-        for (int kept = 0; kept < fewer.stale_count; kept++) {
-            int found = find_stale(&report, fewer.stale[kept].load.site);
-            if (found < report.stale_count)
-                fewer.stale[kept] = report.stale[found];
-        }
-        best = fewer;
+        if (fails_again(scenario, &fewer))
+            best = fewer;
     }
     report = best;
-    report.seed = failed_seed;
 }
 
 /* Prints the site's function, file and line, and those of the functions that inline it. */
