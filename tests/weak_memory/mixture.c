@@ -79,6 +79,9 @@ static void act_rarely(besom_object *object) {
     case 4:
         besom_heap_set(heap, BESOM_OPTION_AVOID_FULL, model_random(2));
         break;
+    case 5:
+        besom_heap_settings(heap, &(besom_settings){.size = sizeof(besom_settings)});
+        break;
     case 6:
         if (object && object->type == finalizable_type)
             besom_finalizer_suppress(object);
