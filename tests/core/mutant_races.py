@@ -10,14 +10,9 @@ def explored(case):
     return f"{EXPLORER} -k {case}"
 
 
-def unlocked(name, function, case, which="heap->lock"):
-    return Mutant(name, f"lock(heap, &{which}); ... unlock(heap, &{which});", "; ... ;",
+def unlocked(name, function, case, kind=""):
+    return Mutant(name, f"{kind}lock(...); ... {kind}unlock(...);", "(void)(...); ... (void)(...);",
                   explored(case), function)
-
-
-def unspun(name, function, which):
-    return Mutant(name, f"spin_lock(heap, &{which}); ... spin_unlock(&{which});", "...",
-                  explored("finalizers"), function)
 
 
 def swapped(name, first, second, tests, within=None):
@@ -27,23 +22,19 @@ def swapped(name, first, second, tests, within=None):
 
 RACES = [
     # Locks
-    unlocked("a span is claimed without the lock", "claim_span", "small"),
-    unlocked("a context retires without the lock", "besom_context_retire", "threads"),
-    unlocked("a pinned object is placed without the lock", "new_pinned", "sweeping"),
+    unlocked("a span is claimed without the lock", "claim_span", "small", "space_"),
+    unlocked("a context retires without the lock", "bs_context_retire", "threads", "space_"),
+    unlocked("a pinned object is placed without the lock", "new_pinned", "sweeping", "space_"),
     Mutant("a large object is placed without the lock",
-           "lock(heap, &heap->lock); ... unlock(heap, &heap->lock); ... unlock(heap, &heap->lock);",
-           "... ...", explored("large"), "bs_large_new"),
-    unlocked("workers take segments without the lock", "add_segment", "graphs"),
-    unlocked("a handle is made without the lock", "besom_handle_new", "handles", "handles->lock"),
-    unlocked("a handle is freed without the lock", "besom_handle_free", "handles", "handles->lock"),
-    unlocked("a frozen segment is registered without the lock", "besom_frozen_register", "frozen",
-             "heap->frozen_lock"),
-    unspun("a finalizer is registered without the lock", "bs_finalizer_add", "finalizers->lock"),
-    unspun("a due finalizer is taken without the lock", "besom_finalizer_next",
-           "finalizers->ready_lock"),
-    Mutant("work is stolen without the lock",
-           "lock(thief->heap, &victim->lock); ... unlock(thief->heap, &victim->lock);", "...",
-           explored("graphs")),
+           "space_lock(space); ... space_unlock(space); ... space_unlock(space);", "... ...",
+           explored("large"), "bs_large_new"),
+    unlocked("workers take segments without the lock", "next_segment", "graphs", "space_"),
+    unlocked("a handle is made without the lock", "bs_handle_new", "handles"),
+    unlocked("a handle is freed without the lock", "bs_handle_free", "handles"),
+    unlocked("a frozen segment is added without the lock", "bs_frozen_register", "frozen"),
+    unlocked("a finalizer is added without the lock", "bs_finalizer_add", "finalizers", "spin_"),
+    unlocked("a finalizer is taken without the lock", "bs_finalizer_next", "finalizers", "spin_"),
+    unlocked("work is stolen without the lock", "steal", "graphs"),
     # Atomic updates
     Mutant("the barrier sets a card in two steps", "__atomic_fetch_or(card, bit, __ATOMIC_RELAXED)",
            "*card |= bit", explored("barrier")),
@@ -65,7 +56,7 @@ RACES = [
     swapped("the barrier runs before its store", "__atomic_store_n(slot, value, __ATOMIC_RELEASE);",
             "besom_written(barrier, slot, value);", explored("barrier")),
     swapped("a handle's proof is dropped before its store", "RELEASE(handle->target, target);",
-            "note_store(heap, handle, target);", explored("proofs"), "besom_handle_set"),
+            "note_store(handles, handle, target);", explored("proofs"), "bs_handle_set"),
     Mutant("handles are proven after they are read",
            "__atomic_fetch_or(&block->proven[word], bits, __ATOMIC_SEQ_CST); ..."
            "__atomic_fetch_and(&block->proven[word], ~failed, __ATOMIC_RELAXED);",
@@ -75,7 +66,7 @@ RACES = [
     swapped("a job is opened before it is described", "gang->job = job;",
             "RELEASE(gang->present, JOB_OPEN);", explored("young")),
     swapped("the workers are woken before they are told to end", "STORE(gang->closing, true);",
-            "announce(heap);", explored("young")),
+            "announce(gang);", explored("young")),
     Mutant("a job ends while workers are still in it", "spins = 0; present;", "spins = 0; false;",
            explored("graphs")),
 ]
