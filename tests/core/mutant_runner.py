@@ -14,7 +14,7 @@ import click
 
 from mutant_list import MUTANTS
 from mutant_planting import sources_under
-from mutant_races import EXPLORER, RACES
+from mutant_races import EXPLORER, RACES, WEAK_MEMORY
 from pygc import paths
 
 ROOT = paths.source("Makefile").parent
@@ -22,13 +22,13 @@ COPIED = ("Makefile", "pyproject.toml", "mk", "csrc", "pygc", "docs", "tests")
 # What each folder of tests runs. It is built first, so that a mutant that does not compile is an
 # error, and does not pass for caught.
 PRODUCTS = {"tests/core": "build/libbesom.so", "tests/c": "build/libbesom.so",
-            EXPLORER: "build/schedules/explorer"}
+            EXPLORER: "build/schedules/explorer", WEAK_MEMORY: "build/weak-memory/check"}
 # These fail for a reason that is not the fault's effect, or never run the core.
 IGNORED = ("mutants_apply", "gcdesc_command", "model", "pytest_plugin")
 TEST_SECONDS = 120  # a mutant that hangs a test is caught
 TESTS_FAILED = 1  # pytest's status; a crash gives a negative one
 # Unoptimised code builds fastest, and the tests' time is Python's. A mutant may orphan a name.
-MAKE = ["make", "-s", "CFLAGS=-O0", "WARNINGS="]
+MAKE = ["make", "-s", "CFLAGS=-O0", "WARNINGS=-w"]
 ENVIRONMENT = {name: value for name, value in os.environ.items()
                if not name.startswith(("BESOM_", "MAKE"))}
 
@@ -63,10 +63,8 @@ def first_failure(tree, *arguments):
 
 
 def second_try(mutant):
-    """If its own tests pass, an explored race gets more schedules, and other faults more tests."""
-    if mutant.tests.startswith(EXPLORER):
-        return f"{mutant.tests} -m long"
-    return mutant.tests.split()[0] if mutant in RACES else "tests/core"
+    """If its own tests pass, a race gets their long form, and any other fault all of tests/core."""
+    return f"{mutant.tests} -m long" if mutant in RACES else "tests/core"
 
 
 def try_mutant(clean, mutant):
