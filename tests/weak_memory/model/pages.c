@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 
 #define ARENA_BYTES ((size_t)256 << 20)
-#define SCRATCH_BYTES ((size_t)1 << 30)
+#define SCRATCH_BYTES ((size_t)256 << 20)
 #define PAGE_CELLS (MODEL_PAGE_BYTES / WORD_BYTES)
 
 /* The same in every run, because the core hashes addresses. */

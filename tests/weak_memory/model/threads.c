@@ -69,7 +69,7 @@ static void pass_turn(void) {
         to = thread->ready_at < to->ready_at ? thread : to;
     if (to->ready_at == NEVER) {
         Access wait = {.site = threads[0].waits_at};
-        fail_at("deadlock: every thread waits", &wait);
+        fail_at("deadlock: every thread waits, the first of them here", &wait);
     }
     now = later(now, to->ready_at);
     me = &observers[to - threads];
