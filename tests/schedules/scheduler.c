@@ -13,6 +13,7 @@
 #define PATIENT_ODDS 12
 #define LEAST_REST 4 /* a thread that spins rests for 2^4 to 2^11 steps of the others */
 #define MOST_REST 11
+#define SLOWEST_STEP 6 /* a step takes from 1 to 2^6 virtual nanoseconds */
 #define EARLY_WAKE_ODDS 16
 #define SITE_BUCKETS 1021
 #define DIGEST_MULTIPLIER 0x100000001B3U
@@ -129,7 +130,8 @@ void schedule_consider(uintptr_t site) {
     }
     if (running->side == plan.spared)
         return;
-    /* A visit counts only if another thread could run. */
+    /* Visit n, from 0, forces a switch with odds of 1 in n + 2. The first counts only once another
+     * thread could run. */
     uint32_t *visits = &plan.visits[site % SITE_BUCKETS];
     if (!one_in(*visits + 2) && *visits)
         ++*visits;
@@ -219,7 +221,7 @@ static void first_main(void) {
 
 void schedule_run(void (*run)(void *argument), void *argument) {
     memset(&plan, 0, sizeof plan);
-    plan.step_ns = (uint64_t)1 << below(7);
+    plan.step_ns = (uint64_t)1 << between(0, SLOWEST_STEP);
     plan.spared = below(SIDE_PROGRAM + 1);
     if (plan.spared != SIDE_COLLECTOR && one_in(2))
         plan.brief_rest = 1U << between(LEAST_REST, MOST_REST);

@@ -12,7 +12,7 @@
 
 #define FOREVER UINT64_MAX
 
-/* A point lies before its access. A releasing store also has one after it. */
+/* A point lies before its access. An atomic write that is not relaxed also has one after it. */
 typedef enum { POINT_READ, POINT_WRITE, POINT_ATOMIC, POINT_PUBLISHED, POINT_KINDS } Point;
 
 typedef struct {
@@ -30,6 +30,7 @@ void schedule_run(void (*run)(void *argument), void *argument);
 void schedule_arm(void);
 void schedule_consider(uintptr_t site);
 
+/* The site is squared so that its neighbours are armed independently of it. */
 static inline __attribute__((always_inline)) void schedule_point(Point point, uintptr_t site) {
     if (__builtin_expect(++scheduler.steps >= scheduler.alarm ||
                              site * site * scheduler.site_hash < scheduler.armed_below[point],
