@@ -16,10 +16,11 @@ $(BUILD)/lint/kernel/% $(BUILD)/lint/csrc/nativeaot/%: \
 # The kernel's malloc is its own, not the C library's that these checks model.
 $(BUILD)/lint/kernel/%: TIDY_OPTIONS := '--checks=-clang-analyzer-unix.*'
 
-.PHONY: lint lint-flake8 lint-mypy lint-format lint-tidy format
+.PHONY: lint lint-flake8 lint-mypy lint-format lint-layers lint-tidy format
 lint: setup-lint venv
-	@$(MAKE) $(PARALLEL) --keep-going --output-sync lint-mypy lint-flake8 lint-format lint-tidy
-	@echo "lint: flake8, mypy, clang-format and clang-tidy found nothing"
+	@$(MAKE) $(PARALLEL) --keep-going --output-sync lint-mypy lint-flake8 lint-format \
+	    lint-layers lint-tidy
+	@echo "lint: flake8, mypy, clang-format, clang-tidy and the check of layers found nothing"
 
 lint-flake8:
 	$(PYTHON) -m flake8
@@ -29,6 +30,9 @@ lint-mypy:
 
 lint-format:
 	@clang-format --dry-run --Werror $(LINT_SOURCES) $(LINT_HEADERS)
+
+lint-layers:
+	@$(PYTHON) mk/layers.py csrc/core
 
 lint-tidy: $(TIDY_STAMPS)
 
