@@ -132,6 +132,7 @@ class Collection:
     threads: int = 0
     busy_workers: int = 0
     flags: int = 0  # the BESOM_COLLECT_* that apply
+    goal_unreachable: bool = False
 
     def json(self) -> str:
         """The record as a line of the collection log."""

@@ -54,10 +54,12 @@ def test_a_schema_has_every_field_of_its_class_and_requires_those_without_a_defa
 
 def test_the_collectors_record_fits_the_schema_which_names_all_its_keys(heap):
     collection = heap.collect()
-    record = json.loads(dataclasses.replace(collection, lock_wait_ns=5, threads=7).json())
+    assert "goal_unreachable" not in collection.json()
+    record = json.loads(dataclasses.replace(collection, lock_wait_ns=5, threads=7,
+                                            goal_unreachable=True).json())
     Draft202012Validator(log.SCHEMA.document).validate(record)
     assert record.keys() == log.SCHEMA.document["properties"].keys() - {"free_pages"}
-    assert (record["lock_wait_ns"], record["threads"]) == (5, 7)
+    assert (record["lock_wait_ns"], record["threads"], record["goal_unreachable"]) == (5, 7, True)
 
 
 def test_the_library_is_asked_once_for_all_values_of_one_shape(monkeypatch):
