@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pygc import dotnet, paths
-from pygc.bench import assemblies, peers, reports
+from pygc.bench import assemblies, pauses, peers, reports, search
 from pygc.bench.peers import Peer
 from pygc.bench.process import Process, RunFailed
 from pygc.bench.results import Case, Run
@@ -23,6 +24,13 @@ TIMEOUT_S = 120  # at scale 1
 LEAST_LIVE_BYTES = 16 << 20
 CHECKSUM_DIGITS = 16
 CONNECTIONS = 32
+LOG_VARIABLE = "DOTNET_BesomLog"
+# The limits that a search tries: from the live size, or this if less is live, up in steps of 3%.
+LEAST_LIMIT_BYTES = 2 << 20
+LIMIT_STEP, FIRST_LIMIT_STEP, LAST_LIMIT_STEP = 1.03, 4, 200
+# A run thrashes if it takes this many times as long as stock did with no limit, and a bit more.
+THRASHING_FACTOR, THRASHING_GRACE_S = 4, 2
+_OUT_OF_ROOM = re.compile(r"out ?of ?memory|0x8007000E|still running after", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,8 @@ class Driver:
     """Runs one kind of workload. This base suits a .NET program that carries the meter."""
 
     with_children = False
+    limited = False
+    counts_pauses = True
 
     def __init__(self, besom_variables: Mapping[str, str]) -> None:
         self.besom_variables = besom_variables
@@ -78,6 +88,10 @@ class Driver:
     def metered(self, run: Run, launch: Launch, **variables: str) -> Iterator[Process]:
         """Starts the process; the body talks to it; then it ends and `run` is filled in."""
         with tempfile.TemporaryDirectory(prefix="pygc-") as directory:
+            log = Path(directory, "collections.log")
+            if (self.counts_pauses and peers.is_besom(run.peer)
+                    and LOG_VARIABLE not in launch.variables):
+                variables[LOG_VARIABLE] = str(log)
             environment = {**dotnet.stock_environment(), **launch.variables, **variables,
                            "BESOM_BENCH_REPORT": directory}
             timeout_s = self.timeout_s(run.case)
@@ -85,8 +99,14 @@ class Driver:
             with _watched(run, process):
                 yield process
                 process.finish()
-            written = [reports.parse(path.read_text()) for path in Path(directory).iterdir()]
+            written = [reports.parse(path.read_text()) for path in Path(directory).iterdir()
+                       if path != log]
             reports.fill(run, process, written)
+            if log.exists() and (goal_ns := run.metrics.get("pause_goal_ns")):
+                logged: Sequence[pauses.Pause] = pauses.read(log)
+                if dropped_at_ns := run.metrics.get("dropped_at_ns"):
+                    logged = pauses.while_shrinking(logged, dropped_at_ns)
+                run.metrics |= pauses.metrics(logged, goal_ns)
 
     def measure(self, run: Run, launch: Launch) -> None:
         """Fills in the run, or raises RunFailed."""
@@ -97,7 +117,7 @@ class Driver:
         if run.collector != peer.collector:
             raise RunFailed(f"ran on {run.collector or 'an unknown collector'}, "
                             f"not on {peer.collector}")
-        if run.case.limit_factor:  # stock shrinks gen0 to fit a limit
+        if self.limited:  # stock shrinks gen0 to fit a limit
             if not run.metrics.get("hard_limit_bytes"):
                 raise RunFailed("ran without its heap limit")
         elif (gen0 := peer.settings.get("GCgen0size")) and run.metrics.get("gen0_bytes") != gen0:
@@ -107,29 +127,83 @@ class Driver:
 class Limited(Driver):
     """A workload under a hard limit. An untimed run on stock finds its live size first."""
 
+    limited = True
+
     def __init__(self, besom_variables: Mapping[str, str]) -> None:
         super().__init__(besom_variables)
-        self._live: dict[tuple[str, float], float] = {}
+        self._probes: dict[tuple[str, float], Run] = {}
 
-    def live_bytes(self, case: Case) -> float:
+    def probe(self, case: Case) -> Run:
         key = case.workload, case.scale
-        if key not in self._live:
+        if key not in self._probes:
             probe = Run(case, peers.DEFAULT_STOCK.name, 0)
             with self.metered(probe, self.launch(case, peers.DEFAULT_STOCK), BESOM_BENCH_LIVE="1"):
                 pass
-            self._live[key] = probe.metrics.get("live_bytes", 0)
-        return self._live[key]
+            self._probes[key] = probe
+        return self._probes[key]
+
+    def live_bytes(self, case: Case) -> float:
+        return self.probe(case).metrics.get("live_bytes", 0)
 
     def measure(self, run: Run, launch: Launch) -> None:
         live = run.metrics["live_bytes"] = self.live_bytes(run.case)
         run.limit_bytes = math.ceil(run.case.limit_factor * max(live, LEAST_LIVE_BYTES))
+        self.measure_in_limit(run, launch)
+
+    def measure_in_limit(self, run: Run, launch: Launch) -> None:
         limit = dotnet.setting_variables({"GCHeapHardLimit": run.limit_bytes})
         with self.metered(run, launch, **limit):
             pass
 
 
+class SmallestLimit(Limited):
+    """Searches for the smallest hard limit in which a workload finishes, and keeps that run."""
+
+    def __init__(self, besom_variables: Mapping[str, str]) -> None:
+        super().__init__(besom_variables)
+        self._cut_offs_s: dict[Case, float] = {}
+        self._steps: dict[Case, dict[str, int]] = {}  # each peer's last answer
+
+    def timeout_s(self, case: Case) -> float:
+        return self._cut_offs_s.get(case) or super().timeout_s(case)
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        probe, live = self.probe(run.case), self.live_bytes(run.case)
+        self._cut_offs_s[run.case] = THRASHING_FACTOR * probe.wall_s + THRASHING_GRACE_S
+        trials: dict[int, Run] = {}
+
+        def finishes(step: int) -> bool:
+            limit = math.ceil(max(live, LEAST_LIMIT_BYTES) * LIMIT_STEP**step)
+            trials[step] = Run(run.case, run.peer, run.round, limit_bytes=limit)
+            return self._finishes(trials[step], launch, probe.checksum)
+
+        known = self._steps.setdefault(run.case, {})
+        guess = known.get(run.peer, min(known.values(), default=FIRST_LIMIT_STEP))
+        step = search.least_step(finishes, guess, LAST_LIMIT_STEP)
+        if step is None:
+            raise RunFailed(f"did not finish even in {trials[LAST_LIMIT_STEP].limit_bytes} bytes")
+        known[run.peer] = step
+        vars(run).update(vars(trials[step]))
+        run.metrics |= {"live_bytes": live, "smallest_limit_bytes": run.limit_bytes}
+
+    def _finishes(self, trial: Run, launch: Launch, checksum: str) -> bool:
+        """Besom may only run out of memory or time: a crash is not hidden as a tight limit."""
+        try:
+            self.measure_in_limit(trial, launch)
+        except RunFailed as failure:
+            if peers.is_besom(trial.peer) and not _OUT_OF_ROOM.search(str(failure)):
+                raise RunFailed(f"in {trial.limit_bytes} bytes: {failure}") from failure
+            return False
+        if trial.checksum != checksum:
+            raise RunFailed(f"in {trial.limit_bytes} bytes: a checksum of {trial.checksum}, "
+                            f"not {checksum}")
+        return True
+
+
 class Hello(Driver):
     """Time and memory up to the first line of output, before the meter does any work."""
+
+    counts_pauses = False
 
     def command(self, case: Case) -> list[str]:
         return dotnet.command(assemblies.workloads(), case.workload)
@@ -234,6 +308,7 @@ class UserCommand(Hooked):
     """Any command that runs .NET. Its output stands in for a checksum."""
 
     with_children = True
+    counts_pauses = False
 
     def __init__(self, command: Sequence[str], timeout_s: float, same_output: bool) -> None:
         super().__init__({})
@@ -264,6 +339,7 @@ class UserCommand(Hooked):
 
 _BY_NAME: dict[str, type[Driver]] = {
     "c": Native, "limits": Limited, "hello": Hello, "csc": Compiler, "kestrel": Kestrel,
+    "smallest-limit": SmallestLimit,
 }
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
 import select
 import signal
@@ -22,6 +23,15 @@ KB = 1024
 
 class RunFailed(PygcError):
     """One run gave no figures. The others go on."""
+
+
+def average(samples: Sequence[tuple[float, int]]) -> float:
+    """Of (seconds, size) pairs joined by straight lines, over the time that they span."""
+    if not samples or samples[-1][0] <= samples[0][0]:
+        return samples[0][1] if samples else 0
+    area = sum((end - start) * (before + after) / 2
+               for (start, before), (end, after) in itertools.pairwise(samples))
+    return area / (samples[-1][0] - samples[0][0])
 
 
 def _status(pid: int | str, field: str, base: int = 10) -> int:
@@ -55,7 +65,7 @@ class Process:
         self._output = b""
         self._timeout_s, self._with_children = timeout_s, with_children
         self._errors = tempfile.TemporaryFile()
-        self._started = time.perf_counter()
+        self._started = time.monotonic()
         try:
             self._child = subprocess.Popen(
                 command, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE,
@@ -79,7 +89,7 @@ class Process:
 
     @property
     def elapsed_s(self) -> float:
-        return time.perf_counter() - self._started
+        return time.monotonic() - self._started
 
     @property
     def memory(self) -> list[tuple[float, int]]:
@@ -87,6 +97,14 @@ class Process:
         stride = len(self._samples) // KEPT_SAMPLES + 1
         stretches = (self._samples[at:at + stride] for at in range(0, len(self._samples), stride))
         return [max(stretch, key=lambda sample: sample[1]) for stretch in stretches]
+
+    @property
+    def average_rss_bytes(self) -> float:
+        return average(self._samples)
+
+    def seconds_at(self, monotonic_ns: int) -> float:
+        """A reading of the monotonic clock, as a time since the start."""
+        return max(monotonic_ns / 1e9 - self._started, 0)
 
     def read_peak(self) -> int:
         self.peak_rss_bytes = max(self.peak_rss_bytes, _status(self._child.pid, "VmHWM") * KB)

@@ -64,6 +64,16 @@ def ratio(ours: Sequence[float], theirs: Sequence[float]) -> Ratio | None:
     return Ratio(value, tuple((statistics.variance(s) / len(s), len(s) - 1) for s in sides))
 
 
+def mean_share(shares: Sequence[float]) -> Ratio | None:
+    """The arithmetic mean, since a share may be zero. Its interval is that of its logarithm."""
+    if not shares:
+        return None
+    mean, count = statistics.fmean(shares), len(shares)
+    if count < 2:
+        return Ratio(mean, None)
+    return Ratio(mean, ((statistics.variance(shares) / count / mean**2 if mean else 0, count - 1),))
+
+
 def geometric_mean(ratios: Sequence[Ratio]) -> Ratio:
     """Over a fixed set of workloads: the interval holds the noise of their runs, nothing else."""
     value = statistics.geometric_mean(each.value for each in ratios)

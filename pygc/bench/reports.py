@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 from pygc import schemas
 from pygc.bench import results, stalls
-from pygc.bench.process import Process, RunFailed
+from pygc.bench.process import Process, RunFailed, average
 from pygc.bench.results import Run
 
 SCHEMA = schemas.Schema("workload-report")
-_SETTINGS_AS_METRICS = {"GCGen0MaxBudget": "gen0_bytes", "GCHeapHardLimit": "hard_limit_bytes"}
+_SETTINGS_AS_METRICS = {"GCGen0MaxBudget": "gen0_bytes", "GCHeapHardLimit": "hard_limit_bytes",
+                        "BesomPauseGoalNs": "pause_goal_ns"}
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Report:
     collections: int | None = None
     gaps: list[tuple[int, int]] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)
+    live: list[tuple[int, int]] = field(default_factory=list)  # (monotonic nanoseconds, bytes)
 
     def loaded(self) -> str:
         """The collector in force, in the words of `Peer.collector`."""
@@ -63,6 +65,10 @@ def fill(run: Run, process: Process, reports: Sequence[Report]) -> None:
         for setting, metric in _SETTINGS_AS_METRICS.items():
             if report.configuration.get(setting, "").isdecimal():
                 run.metrics[metric] = int(report.configuration[setting])
+        if report.live:
+            run.live = [(round(process.seconds_at(ns), 3), size) for ns, size in report.live]
+            run.metrics["average_live_bytes"] = average(run.live)
+            run.metrics["average_rss_bytes"] = process.average_rss_bytes
         if report.heap_bytes:
             run.metrics["heap_bytes"] = report.heap_bytes
         if report.pause_ns is not None:

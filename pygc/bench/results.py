@@ -70,6 +70,7 @@ class Run:
     memory: list[tuple[float, int]] = field(default_factory=list)  # (seconds, resident bytes)
     metrics: dict[str, float] = field(default_factory=dict)  # the workload's own figures
     reused: bool = False  # taken from earlier results, so not interleaved with the rest
+    live: list[tuple[float, int]] = field(default_factory=list)  # (seconds, bytes), if it is known
 
 
 @dataclass

@@ -12,6 +12,7 @@ WORKLOADS = (
 )
 PROGRAMS = ("csc", "kestrel", "jint", "anglesharp")
 NATIVE_WORKLOADS = ("binary-trees", "gcbench")
+LIFECYCLES = ("load-then-serve", "daily-peaks", "shrinking-cache", "pinned-pool", "changing-sizes")
 LIMIT_FACTORS = (1.5, 2.0, 4.0)
 GROWTH = 10
 CACHE_LIVE_MB = 245  # at scale 1
@@ -54,6 +55,11 @@ SUITES = {
         Suite("stalls", "The cache, small and large", ("cache",), (peers.BESOM,),
               (200 / CACHE_LIVE_MB, 4000 / CACHE_LIVE_MB)),
         Suite("start", "Hello world", ("hello",), _BESOM_AND_DEFAULT, repeats=10),
+        Suite("lifecycle", "Life cycles", LIFECYCLES, (*_BESOM_AND_DEFAULT, peers.SERVER)),
+        Suite("release", "After the live size falls", ("drop-then-idle", "drop-then-serve"),
+              _BESOM_AND_DEFAULT),
+        Suite("compaction", "A sparse heap", ("sparse-heap",), (peers.BESOM,)),
+        Suite("smallest-limit", "The smallest hard limit", WORKLOADS, _BESOM_AND_DEFAULT),
     )
 }
 DEFAULT_SUITES = ("workloads", "programs", "c")

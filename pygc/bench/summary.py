@@ -1,5 +1,6 @@
 """Figures and ratios drawn from results: case by case, and as geometric means."""
 
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -14,12 +15,14 @@ BEST_STOCK = "best stock"
 @dataclass(frozen=True)
 class Measure:
     name: str
-    unit: str  # "s", "B" or "/s"
+    unit: str  # "s", "B", "/s" or "%"
     read: Callable[[Run], float | None]
 
     def show(self, figure: float) -> str:
         if self.unit == "B":
             return f"{figure / (1 << 20):,.0f} MB"
+        if self.unit == "%":
+            return f"{figure:.1%}"
         if self.unit == "/s":
             return f"{figure:,.0f}/s"
         for unit, size in ("s", 1), ("ms", 1e-3):
@@ -30,6 +33,11 @@ class Measure:
 
 def _metric(name: str, unit: str, key: str) -> Measure:
     return Measure(name, unit, lambda run: run.metrics.get(key))
+
+
+def _over_goal(run: Run) -> float | None:
+    count = run.metrics.get("pauses")
+    return min(run.metrics.get("pauses_over_goal", 0) / count, 1) if count else None
 
 
 WALL = Measure("wall time", "s", lambda run: run.wall_s)
@@ -43,6 +51,11 @@ WORST_STALL = Measure("worst stall", "s", lambda run: run.stalls.max_s if run.st
 THROUGHPUT = _metric("requests", "/s", "requests_per_s")
 LATENCY_P999 = _metric("p99.9 latency", "s", "latency_p999_s")
 COLLECTION = _metric("one collection", "s", "collection_s")
+OVER_GOAL = Measure("pauses over goal", "%", _over_goal)
+AVERAGE_MEMORY = _metric("average memory", "B", "average_rss_bytes")
+AVERAGE_LIVE = _metric("average live", "B", "average_live_bytes")
+FINAL_MEMORY = _metric("final memory", "B", "final_rss_bytes")
+SMALLEST_LIMIT = _metric("smallest limit", "B", "smallest_limit_bytes")
 
 
 class Summary:
@@ -78,9 +91,11 @@ class Summary:
         return [figure for figure in figures if figure is not None]
 
     def figure(self, case: Case, peer: str, measure: Measure) -> float | None:
-        """The geometric mean over the rounds."""
+        """The geometric mean over the rounds; of a share, the arithmetic mean."""
         figures = self.figures(case, peer, measure)
-        return typical(figures) if figures else None
+        if not figures:
+            return None
+        return statistics.fmean(figures) if measure.unit == "%" else typical(figures)
 
     def best_stock(self, case: Case, measure: Measure = WALL) -> str | None:
         """The stock setting with the lowest figure, of those that finished."""

@@ -13,13 +13,14 @@ from pygc.bench import beside, peers
 from pygc.bench.results import Case, Results, Run
 from pygc.bench.suites import SUITES
 from pygc.bench.summary import (
-    BEST_STOCK, COLLECTION, CPU, LATENCY_P999, MEMORY, PAUSE, STALL_P999, THROUGHPUT, WALL,
-    WORST_STALL, Measure, Summary,
+    AVERAGE_LIVE, AVERAGE_MEMORY, BEST_STOCK, COLLECTION, CPU, FINAL_MEMORY, LATENCY_P999, MEMORY,
+    OVER_GOAL, PAUSE, SMALLEST_LIMIT, STALL_P999, THROUGHPUT, WALL, WORST_STALL, Measure, Summary,
 )
 from pygc.bench.targets import BESOM, DEFAULT, targets
 from pygc.bench.verdict import COMMAND_SUITE, verdict
 
-MEASURES = (WALL, CPU, MEMORY, PAUSE, STALL_P999, WORST_STALL, COLLECTION, THROUGHPUT, LATENCY_P999)
+MEASURES = (WALL, CPU, MEMORY, AVERAGE_MEMORY, AVERAGE_LIVE, FINAL_MEMORY, SMALLEST_LIMIT, PAUSE,
+            OVER_GOAL, STALL_P999, WORST_STALL, COLLECTION, THROUGHPUT, LATENCY_P999)
 # Besom's ratios, case by case: (measure, Besom's peer, the other).
 _AGAINST_STOCK = (
     (WALL, BESOM, BEST_STOCK), (WALL, BESOM, DEFAULT), (CPU, BESOM, BEST_STOCK),
@@ -27,6 +28,9 @@ _AGAINST_STOCK = (
 )
 _RATIOS = {
     "workloads": _AGAINST_STOCK, "programs": _AGAINST_STOCK, "limits": _AGAINST_STOCK,
+    "lifecycle": ((AVERAGE_MEMORY, BESOM, DEFAULT), (AVERAGE_MEMORY, BESOM, peers.SERVER.name),
+                  (MEMORY, BESOM, DEFAULT), (CPU, BESOM, DEFAULT), (WORST_STALL, BESOM, DEFAULT)),
+    "smallest-limit": ((SMALLEST_LIMIT, BESOM, DEFAULT),),
     "c": ((WALL, peers.GENERATIONAL.name, peers.BOEHM.name),
           (WALL, peers.GENERATIONAL.name, peers.MIMALLOC.name),
           (WALL, peers.MARK_SWEEP.name, peers.BOEHM_SAME_HEAP.name),
@@ -51,7 +55,8 @@ def printable(text: str) -> str:
 def outcome(run: Run) -> str:
     if run.error:
         return printable(f"FAILED: {run.error}")
-    figures = ((each, each.read(run)) for each in (WALL, MEMORY, PAUSE, WORST_STALL))
+    figures = ((each, each.read(run)) for each in (
+        WALL, MEMORY, AVERAGE_MEMORY, FINAL_MEMORY, SMALLEST_LIMIT, PAUSE, WORST_STALL))
     return ", ".join(f"{each.name} {each.show(figure)}" for each, figure in figures if figure)
 
 
@@ -121,8 +126,7 @@ def tables(summary: Summary) -> list[Table]:
     found.append(Table("Failed runs", ["workload", "peer", "cause", "runs"],
                        [[*failure, str(count)] for failure, count in failures.items()]))
     found.append(Table("Targets", ["measure", "target", "figure", "result"], [
-        [each.name, each.goal, each.figure, "met" if each.met else "MISSED"]
-        for each in targets(summary)
+        [each.name, each.goal, each.figure, each.result] for each in targets(summary)
     ]))
     return [table for table in found if table.rows]
 

@@ -5,16 +5,19 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from pygc.bench import peers, suites
-from pygc.bench.ratios import Ratio, geometric_mean, ratio
-from pygc.bench.results import Case
+from pygc.bench.ratios import Ratio, geometric_mean, mean_share, ratio
+from pygc.bench.results import Case, Run
 from pygc.bench.summary import (
-    BEST_STOCK, COLLECTION, CPU, LATENCY_P999, MEMORY, PAUSE, STALL_P999, THROUGHPUT, WALL,
-    WORST_STALL, Measure, Summary,
+    AVERAGE_MEMORY, BEST_STOCK, COLLECTION, CPU, FINAL_MEMORY, LATENCY_P999, MEMORY, OVER_GOAL,
+    PAUSE, SMALLEST_LIMIT, STALL_P999, THROUGHPUT, WALL, WORST_STALL, Measure, Summary,
 )
 
 BESOM = peers.BESOM.name
 DEFAULT = peers.DEFAULT_STOCK.name
 JUDGED_LIMIT_FACTOR = 2
+MET, INCONCLUSIVE, MISSED = RESULTS = "met", "inconclusive", "MISSED"  # from best to worst
+# Resident memory should come down to twice the live size, plus this.
+SLACK_BYTES = 100 << 20
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,24 @@ class Target:
     ratio: Ratio | None
     met: bool
     note: str = ""
+    inconclusive: bool = False  # the interval includes the limit
+    digits: int = 2
 
     @property
     def figure(self) -> str:
-        return "; ".join(filter(None, [str(self.ratio or ""), self.note]))
+        figure = f"{self.ratio:.{self.digits}f}" if self.ratio else ""
+        return "; ".join(filter(None, [figure, self.note]))
+
+    @property
+    def result(self) -> str:
+        return MET if self.met else INCONCLUSIVE if self.inconclusive else MISSED
+
+
+def _result(found: Ratio, bound: float, at_least: bool) -> str:
+    """One round gives no interval, and is judged on its figure."""
+    ends = found.interval() or (found.value, found.value)
+    within = [end >= bound if at_least else end <= bound for end in ends]
+    return MET if all(within) else INCONCLUSIVE if any(within) else MISSED
 
 
 @dataclass(frozen=True)
@@ -42,14 +59,15 @@ class _Judge:
     peer: str = BESOM
 
     def target(self, name: str, found: Ratio | None, bound: float, of: str, note: str = "",
-               at_least: bool = False) -> Iterator[Target]:
+               at_least: bool = False, digits: int = 2) -> Iterator[Target]:
         failures = sum(self.summary.failures(case, self.peer) for case in self.cases)
         if found is None and not failures:
             return
-        met = found is not None and (found.value >= bound if at_least else found.value <= bound)
+        result = _result(found, bound, at_least) if found and not failures else MISSED
         notes = filter(None, [note, f"{failures} failed" if failures else ""])
         goal = f"at {'least' if at_least else 'most'} {bound:.2f} of {of}"
-        yield Target(f"{self.subject}, {name}", goal, found, met and not failures, "; ".join(notes))
+        yield Target(f"{self.subject}, {name}", goal, found, result == MET, "; ".join(notes),
+                     result == INCONCLUSIVE, digits)
 
     def ratios(self, against: str, measure: Measure) -> dict[Case, Ratio]:
         found = {case: self.summary.ratio(case, self.peer, against, measure) for case in self.cases}
@@ -67,19 +85,36 @@ class _Judge:
         found = geometric_mean(ratios) if ratios else None
         return self.target(measure.name, found, bound, _title(against), "; ".join(notes), at_least)
 
-    def worst(self, against: str, bound: float, beyond_noise: bool = False) -> Iterator[Target]:
-        def value(case: Case) -> float:
-            interval = ratios[case].interval() if beyond_noise else None
-            return interval[0] if interval else ratios[case].value
+    def each(self, name: str, found: dict[Case, Ratio], bound: float, of: str,
+             at_least: bool = False, digits: int = 2) -> Iterator[Target]:
+        """A bound on every case. The row shows the worst of those with the worst result."""
+        def badness(case: Case) -> tuple[int, float]:
+            return (RESULTS.index(_result(found[case], bound, at_least)),
+                    -found[case].value if at_least else found[case].value)
 
-        ratios = self.ratios(against, WALL)
-        if not ratios:
-            return
-        case = max(ratios, key=value)
-        of = _title(against) + (", within the noise" if beyond_noise else "")
-        judged = Ratio(value(case), None)
-        for target in self.target("slowest", judged, bound, of, case.label):
-            yield dataclasses.replace(target, ratio=ratios[case])
+        if found:
+            case = max(found, key=badness)
+            yield from self.target(name, found[case], bound, of, case.label, at_least, digits)
+
+    def worst(self, against: str, bound: float, measure: Measure = WALL) -> Iterator[Target]:
+        name = "slowest" if measure is WALL else f"highest {measure.name}"
+        return self.each(name, self.ratios(against, measure), bound, _title(against))
+
+    def pauses_within_goal(self, share: float) -> Iterator[Target]:
+        over = {case: self.summary.figures(case, self.peer, OVER_GOAL) for case in self.cases}
+        within = {case: found for case, shares in over.items()
+                  if (found := mean_share([1 - each for each in shares]))}
+        return self.each("pauses within the goal", within, share, "all pauses", True, digits=3)
+
+    def final_memory(self) -> Iterator[Target]:
+        def share(run: Run) -> float | None:
+            final = FINAL_MEMORY.read(run)
+            return final / (2 * run.live[-1][1] + SLACK_BYTES) if final and run.live else None
+
+        shares = [each for case in self.cases
+                  for each in self.summary.figures(case, self.peer, Measure("", "%", share))]
+        return self.target(FINAL_MEMORY.name, mean_share(shares), 1,
+                           "twice the live size plus 100 MB")
 
     def between(self, measure: Measure) -> Ratio | None:
         """The second of two cases over the first."""
@@ -99,10 +134,11 @@ def _workloads(summary: Summary) -> Iterator[Target]:
     yield from judge.mean(WALL, BEST_STOCK, 0.80, whole)
     yield from judge.worst(BEST_STOCK, 1.05)
     yield from judge.mean(CPU, BEST_STOCK, 0.90, whole)
-    yield from judge.mean(MEMORY, DEFAULT, 1.10, whole)
+    yield from judge.mean(MEMORY, DEFAULT, 0.95, whole)
     yield from judge.mean(WORST_STALL, DEFAULT, 0.25, whole)
     yield from judge.mean(WALL, DEFAULT, 0.65, whole)
-    yield from judge.worst(DEFAULT, 1, beyond_noise=True)
+    yield from judge.worst(DEFAULT, 1)
+    yield from judge.pauses_within_goal(0.98)
 
 
 def _limits(summary: Summary) -> Iterator[Target]:
@@ -183,8 +219,37 @@ def _start(summary: Summary) -> Iterator[Target]:
     yield from judge.mean(MEMORY, DEFAULT, 1.05)
 
 
+def _lifecycle(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "Life cycles", summary.cases("lifecycle"))
+    yield from judge.mean(AVERAGE_MEMORY, DEFAULT, 0.80, len(suites.LIFECYCLES))
+    yield from judge.worst(DEFAULT, 1.10, AVERAGE_MEMORY)
+
+
+def _release(summary: Summary) -> Iterator[Target]:
+    for case in summary.cases("release"):
+        yield from _Judge(summary, f"Ten seconds after a fall, {case.label}", [case]).final_memory()
+
+
+def _compaction(summary: Summary) -> Iterator[Target]:
+    """Short pauses count for nothing unless the heap was compacted."""
+    judge = _Judge(summary, "A sparse heap", summary.cases("compaction"))
+    for memory in judge.final_memory():
+        yield memory
+        for pauses in judge.pauses_within_goal(0.99):
+            yield pauses if memory.met else dataclasses.replace(
+                pauses, met=False, inconclusive=memory.inconclusive and pauses.result != MISSED,
+                note="not shown to be compacted")
+
+
+def _smallest_limit(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "C# workloads", summary.cases("smallest-limit"))
+    return judge.each(SMALLEST_LIMIT.name, judge.ratios(DEFAULT, SMALLEST_LIMIT), 1.05,
+                      _title(DEFAULT))
+
+
 _GROUPS: tuple[Callable[[Summary], Iterator[Target]], ...] = (
     _workloads, _limits, _programs, _native, _young, _growth, _full, _stalls, _start,
+    _lifecycle, _release, _compaction, _smallest_limit,
 )
 
 

@@ -62,7 +62,9 @@ def verdict(summary: Summary) -> list[str]:
                          f"time, in {memory} of the default's memory.")
     sentences += beside.verdict(summary)
     if judged := targets(summary):
-        sentences.append(f"{sum(each.met for each in judged)} of {len(judged)} targets are met.")
+        met, unsure = sum(each.met for each in judged), sum(each.inconclusive for each in judged)
+        sentences.append(f"{met} of {len(judged)} targets are met"
+                         + (f"; inconclusive: {unsure}." if unsure else "."))
     runs = summary.results.runs
     if failures := sum(run.error is not None for run in runs):
         sentences.append(f"{failures} of {len(runs)} runs failed.")

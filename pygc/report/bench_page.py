@@ -11,7 +11,7 @@ from pygc.bench.tables import tables
 from pygc.bench.verdict import verdict
 from pygc.errors import PygcError
 from pygc.report import bench_plots, units
-from pygc.report.comparison import Comparison, comparisons
+from pygc.report.comparison import Comparison, comparisons, main_measure
 from pygc.report.page import Finding, Page, Section, Table
 
 # Each case takes a panel, and each peer a colour.
@@ -50,28 +50,31 @@ def _title(suite: str) -> str:
     return suites.SUITES[suite].title if suite in suites.SUITES else suite.capitalize()
 
 
-def _judgement(time: Ratio) -> str:
-    interval = time.interval()
+def _judgement(found: Ratio, measure: measures.Measure) -> str:
+    interval = found.interval()
     if interval is None:
         return "was run too few times to tell it from"
     if interval[0] <= 1 <= interval[1]:
         return "is within the noise of"
-    return "is faster than" if time.value < 1 else "is slower than"
+    if measure is not measures.WALL:
+        return "needs less memory than" if found.value < 1 else "needs more memory than"
+    return "is faster than" if found.value < 1 else "is slower than"
 
 
 def _finding(summary: Summary, suite: str, pair: Comparison) -> Finding:
     cases, subject = summary.cases(suite), f"{_title(suite)}: {pair.subject}"
     failed = sum(summary.failures(case, pair.ours) > 0 for case in cases)
     failures = f" It failed in {failed} of {units.counted(len(cases), 'case')}." if failed else ""
-    time = pair.ratio(summary, cases, measures.WALL)
-    if time is None:
+    main = main_measure(suite)
+    overall = pair.ratio(summary, cases, main)
+    if overall is None:
         return Finding(f"{subject} finished no case that {pair.rival} finished.", failures.strip())
-    finished = [case for case in cases if pair.ratio(summary, [case], measures.WALL)]
+    finished = [case for case in cases if pair.ratio(summary, [case], main)]
     shares = [f", {found.value:.2f} of its {measure.name}"
               for measure in (measures.MEMORY, measures.WORST_STALL)
               if (found := pair.ratio(summary, cases, measure))]
-    return Finding(f"{subject} {_judgement(time)} {pair.rival}:",
-                   f"{time} of its wall time{''.join(shares)}, "
+    return Finding(f"{subject} {_judgement(overall, main)} {pair.rival}:",
+                   f"{overall} of its {main.name}{''.join(shares)}, "
                    f"over {units.counted(len(finished), 'case')}.{failures}")
 
 
@@ -94,7 +97,7 @@ def _ratios(summary: Summary) -> Section:
     section = Section("Ratios", "Besom's figure over the peer's: below 1, Besom needs less.")
     for suite in summary.suites():
         cases, pairs = summary.cases(suite), comparisons(summary, suite)
-        shown = [measure for measure in (measures.WALL, measures.MEMORY, measures.WORST_STALL)
+        shown = [measure for measure in (main_measure(suite), measures.MEMORY, measures.WORST_STALL)
                  if any(pair.ratio(summary, cases, measure) for pair in pairs)]
         if not shown:
             continue

@@ -18,6 +18,7 @@ PERCENTILE_TICKS = {"50": 50, "90": 90, "99": 99, "99.9": 99.9, "99.99": 99.99, 
 MAXIMUM_NINES = 5
 # An interval from two noisy runs can span decades; the axis shows this much beyond the ratios.
 INTERVAL_ROOM = 2
+LIVE = "live size"  # drawn among the peers
 
 Points = Sequence[tuple[float, float]]
 Panels = dict[str, dict[str, Points]]  # by panel's title, then by peer
@@ -91,6 +92,9 @@ def _small_multiples(description: str, panels: Panels, finish: Callable[[Axes, P
         for place, (title, lines) in enumerate(panels.items()):
             axes = figure.add_subplot(down, across, place + 1, title=plot.label(title))
             for peer, points in lines.items():
+                if peer == LIVE:
+                    axes.fill_between(*zip(*points), label=LIVE, color="#c9ced4", linewidth=0)
+                    continue
                 style, ours = plot.series_style(names.index(peer)), peers.is_besom(peer)
                 axes.plot(*zip(*points), label=plot.label(peer), color=style["color"],
                           marker=style["marker"] if marked or len(points) == 1 else "",
@@ -127,8 +131,17 @@ def memory(summary: Summary, title: str, cases: list[Case]) -> list[Plot]:
     def finish(axes: Axes, _: Points) -> None:
         axes.set(xlabel="seconds", ylabel="MiB", xlim=(0, None), ylim=(0, None))
 
-    return _small_multiples(f"{title}: resident memory in the run with the median wall time.",
-                            _median_runs(summary, cases, WALL, curve), finish)
+    def live(run: Run) -> Points:
+        return [(seconds, size / units.MIB) for seconds, size in run.live]
+
+    panels = _median_runs(summary, cases, WALL, curve)
+    description = f"{title}: resident memory in the run with the median wall time."
+    lives = _median_runs(summary, cases, WALL, live)
+    for name, lines in lives.items():
+        panels.setdefault(name, {})[LIVE] = next(iter(lines.values()))
+    if lives:
+        description += " The live size is that of the first peer's run."
+    return _small_multiples(description, panels, finish)
 
 
 def limits(summary: Summary, cases: list[Case]) -> list[Plot]:

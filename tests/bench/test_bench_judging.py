@@ -43,6 +43,27 @@ def test_a_target_is_met_only_if_no_run_of_besom_failed(runs_of, results_of, err
     assert (target.met, target.note) == ((False, "1 failed") if error else (True, ""))
 
 
+@pytest.mark.parametrize("wall_s, noise, result", [
+    (0.9, (0.99, 1, 1.01), "met"), (0.9, WIDE_NOISE, "inconclusive"), (0.9, (1,), "met"),
+    (1.2, WIDE_NOISE, "inconclusive"), (1.2, (0.99, 1, 1.01), "MISSED")])
+def test_a_target_whose_interval_includes_the_limit_is_inconclusive(runs_of, results_of, wall_s,
+                                                                    noise, result):
+    found = results_of(runs_of("hello", "besom", wall_s, "start", noise),
+                       runs_of("hello", "workstation", 1, "start"))
+    target = judged(found)["Hello world, wall time", "at most 1.05 of default stock"]
+    assert (target.result, target.met) == (result, result == "met")
+    assert f"| {result} |" in tables.markdown(found)
+    assert ("inconclusive: 1" in verdict(Summary(found))[-1]) == (result == "inconclusive")
+
+
+def test_a_limit_on_each_workload_is_inconclusive_if_any_one_is(runs_of, results_of):
+    target = judged(results_of(
+        runs_of("ring", "besom", 0.9), runs_of("json", "besom", 0.8, noise=WIDE_NOISE),
+        runs_of("ring", "workstation", 1), runs_of("json", "workstation", 1),
+    ))["C# workloads, slowest", "at most 1.05 of best stock"]
+    assert (target.result, target.note) == ("inconclusive", "json")
+
+
 def test_under_a_limit_best_stock_is_the_fastest_that_finished(runs_of, results_of):
     def limited(peer, wall_s, factor=2.0, **fields):
         return runs_of("ring", peer, wall_s, "limits", case={"limit_factor": factor}, **fields)

@@ -40,7 +40,7 @@ def test_a_field_from_a_later_pygc_is_ignored(sample, tmp_path):
     ('"round": 2', '"round": true', r"runs\[1\].round must be a whole number"),
     ('"peer": "besom", ', "", r'runs\[0\] has no "peer"'),
     ("[0.1, 4096]", "[0.1]", r"memory\[0\] must have 2 items"),
-    ("false}\n]}", "fal", "line 3: the file ends"),
+    (": []}\n]}", ": [", "line 3: the file ends"),
 ])
 def test_a_damaged_file_is_refused_with_the_place(sample, tmp_path, old, new, message):
     path = tmp_path / "results.json"

@@ -91,6 +91,42 @@ def test_a_heap_limit_is_a_multiple_of_the_measured_live_size(pygc):
 
 
 @pytest.mark.dotnet
+def test_the_paced_workloads_agree_with_stock_and_report_their_live_size_over_time(pygc):
+    runs = small(pygc, "-s", "lifecycle,release,compaction", "-p", "besom,workstation", scale=0.01)
+    assert len(runs) == 2 * (len(suites.LIFECYCLES) + 3)
+    for ours, stock in zip(runs[::2], runs[1::2]):
+        seconds, sizes = zip(*ours.live)
+        assert sizes == tuple(size for _, size in stock.live) and max(sizes) > 2 * min(sizes)
+        assert list(seconds) == sorted(seconds) and 0 < seconds[0] and seconds[-1] < ours.wall_s
+        assert (0 < ours.metrics["average_live_bytes"] < ours.metrics["average_rss_bytes"]
+                < ours.peak_rss_bytes)
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("workload", [*suites.LIFECYCLES, "sparse-heap"])
+def test_a_workloads_own_count_of_live_bytes_is_what_a_collection_finds(workload):
+    driver = drivers.Driver({"BESOM_BENCH_LIVE": "1"})
+    probe = Run(Case("lifecycle", workload, 0.03), "besom", 1)
+    driver.measure(probe, driver.launch(probe.case, peers.BESOM))
+    assert max(size for _, size in probe.live) == pytest.approx(probe.metrics["live_bytes"], 0.1)
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("goal_ms, share", [("0.000001", 1), ("1000", 0)])
+def test_pauses_are_counted_against_the_goal_in_force(pygc, goal_ms, share):
+    (run,) = small(pygc, "-w", "json", "-p", "besom", "--set", f"BesomPauseGoal={goal_ms}")
+    assert run.metrics["pauses"] >= run.collections > 0
+    assert round(run.metrics["pauses_over_goal"] / run.metrics["pauses"]) == share
+
+
+@pytest.mark.dotnet
+def test_the_smallest_limit_holds_the_live_data_with_little_to_spare(pygc):
+    (run,) = small(pygc, "-s", "smallest-limit", "-w", "cache", "-p", "besom", scale=0.05)
+    assert run.metrics["live_bytes"] < run.limit_bytes < 2 * run.metrics["live_bytes"]
+    assert run.metrics["hard_limit_bytes"] == pytest.approx(run.limit_bytes, 0.1)
+
+
+@pytest.mark.dotnet
 def test_the_probes_time_their_collections(pygc):
     runs = small(pygc, "-s", "young,full", scale=0.005)
     assert len(runs) == 7 and all(0 < run.metrics["collection_s"] < run.wall_s for run in runs)

@@ -11,11 +11,13 @@ using System.Threading;
 static class Meter
 {
     const int HeartbeatMilliseconds = 1;
+    const int LiveSamples = 128; // room for a whole run, so that an idle one allocates nothing
     const string ReportVariable = "BESOM_BENCH_REPORT";
     const string LiveVariable = "BESOM_BENCH_LIVE";
 
     static readonly List<Gaps> threads = new List<Gaps>();
     static readonly Dictionary<string, double> metrics = new Dictionary<string, double>();
+    static readonly List<KeyValuePair<long, long>> live = new List<KeyValuePair<long, long>>(LiveSamples);
     static readonly bool measuresLive = Environment.GetEnvironmentVariable(LiveVariable) != null;
     [ThreadStatic] static Gaps mine;
 
@@ -33,10 +35,11 @@ static class Meter
     /// <summary>The time until this thread's next step is a wait by choice, not a stall.</summary>
     public static void Rest() => mine?.Rest();
 
-    /// <summary>Forgets the stalls so far: they were the JIT's.</summary>
+    /// <summary>Forgets the stalls so far, which were the JIT's, and the live sizes.</summary>
     public static void EndWarmUp()
     {
         lock (threads) threads.ForEach(gaps => gaps.Clear());
+        live.Clear();
     }
 
     /// <summary>Steps on a thread of its own, for programs that cannot be made to.</summary>
@@ -62,6 +65,14 @@ static class Meter
 
     public static void Record(string name, double figure) => metrics[name] = figure;
 
+    /// <summary>Notes the live size, as the workload itself counts it.</summary>
+    public static void Live(long bytes) => live.Add(new KeyValuePair<long, long>(Nanoseconds(), bytes));
+
+    /// <summary>The monotonic clock, which the harness and Besom's log read too.</summary>
+    public static long Nanoseconds() => (long)(Stopwatch.GetTimestamp() * (1e9 / Stopwatch.Frequency));
+
+    public static long ResidentBytes() => StatusBytes("VmRSS:");
+
     /// <summary>Writes JSON into the harness's directory, if there is one.</summary>
     public static void Report(ulong checksum)
     {
@@ -69,12 +80,15 @@ static class Meter
         if (path == null) return;
         var gaps = new StringBuilder();
         lock (threads) threads.ForEach(thread => thread.AppendTo(gaps));
-        var line = new StringBuilder("{\"peak_rss_bytes\":").Append(PeakResidentBytes());
+        var line = new StringBuilder("{\"peak_rss_bytes\":").Append(StatusBytes("VmHWM:"));
         line.Append(",\"checksum\":\"").Append(checksum.ToString("x16"));
         line.Append("\",\"collections\":").Append(GC.CollectionCount(0));
         if (CallGC("GetTotalPauseDuration") is TimeSpan pause)
             line.Append(",\"pause_ns\":").Append(pause.Ticks * 100);
-        line.Append(",\"gaps\":[").Append(gaps.ToString().TrimEnd(',')).Append("],\"metrics\":{");
+        line.Append(",\"live\":[");
+        for (int i = 0; i < live.Count; i++)
+            line.Append(i == 0 ? "[" : ",[").Append(live[i].Key).Append(',').Append(live[i].Value).Append(']');
+        line.Append("],\"gaps\":[").Append(gaps.ToString().TrimEnd(',')).Append("],\"metrics\":{");
         foreach (var metric in metrics)
             Member(line, metric.Key, metric.Value.ToString("R", CultureInfo.InvariantCulture));
         line.Append("},\"configuration\":{");
@@ -94,12 +108,11 @@ static class Meter
 
     static object CallGC(string method) => typeof(GC).GetMethod(method)?.Invoke(null, null);
 
-    static long PeakResidentBytes()
+    static long StatusBytes(string label)
     {
-        const string Label = "VmHWM:";
         foreach (string line in File.ReadAllLines("/proc/self/status"))
-            if (line.StartsWith(Label, StringComparison.Ordinal))
-                return 1024 * long.Parse(line.Substring(Label.Length).Replace("kB", ""),
+            if (line.StartsWith(label, StringComparison.Ordinal))
+                return 1024 * long.Parse(line.Substring(label.Length).Replace("kB", ""),
                                          CultureInfo.InvariantCulture);
         return 0;
     }

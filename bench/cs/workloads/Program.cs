@@ -35,5 +35,13 @@ static class Program
         ["young-alone"] = scale => YoungCollection.Run(scale, besideOld: false),
         ["young-beside-old"] = scale => YoungCollection.Run(scale, besideOld: true),
         ["full-collection"] = FullCollection.Run,
+        ["load-then-serve"] = Work.Warmed(Lifecycle.LoadThenServe),
+        ["daily-peaks"] = Work.Warmed(Lifecycle.DailyPeaks),
+        ["shrinking-cache"] = Work.Warmed(Lifecycle.ShrinkingCache),
+        ["pinned-pool"] = Work.Warmed(Lifecycle.PinnedPool),
+        ["changing-sizes"] = Work.Warmed(Lifecycle.ChangingSizes),
+        ["drop-then-idle"] = Work.Warmed(scale => Drop.Run(scale, 784 << 20, keepOneIn: 20, busy: false)),
+        ["drop-then-serve"] = Work.Warmed(scale => Drop.Run(scale, 784 << 20, keepOneIn: 20, busy: true)),
+        ["sparse-heap"] = Work.Warmed(scale => Drop.Run(scale, 1 << 30, keepOneIn: 8, busy: true)),
     });
 }
