@@ -1,6 +1,6 @@
 # The OS layer, the C host, and the libraries that hold them and the core. Other hosts link
 # OS_OBJECTS only.
-OS_SOURCES := $(sort $(wildcard csrc/os/linux/*.c))
+OS_SOURCES := $(sort $(wildcard csrc/os/*.c csrc/os/linux/*.c))
 OS_OBJECTS := $(OS_SOURCES:csrc/%.c=$(BUILD)/%.o)
 POSIX_SOURCES := $(OS_SOURCES) $(sort $(wildcard csrc/posix/*.c))
 POSIX_OBJECTS := $(POSIX_SOURCES:csrc/%.c=$(BUILD)/%.o)

@@ -9,8 +9,6 @@
 #include "../os/os.h"
 #include "runtime.h"
 
-#include <pthread.h>
-
 /* The runtime fixes each method's parameters, and a setting names only the fields that it needs. */
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 #pragma GCC diagnostic ignored "-Wmissing-field-initializers"
@@ -88,9 +86,9 @@ __attribute__((noreturn)) void clr_too_new(const char *what); /* a fatal message
 void clr_unknown_method(void);
 
 /* complaints.c: writes "Besom: ..." and a newline to standard error. */
-__attribute__((format(printf, 1, 2))) void clr_complain(const char *format, ...);
+FORMATS(1, 2) void clr_complain(const char *format, ...);
 /* The same, and then ends the process. For any thread, also with the world stopped. */
-__attribute__((format(printf, 1, 2), noreturn)) void clr_fatal(const char *format, ...);
+FORMATS(1, 2) __attribute__((noreturn)) void clr_fatal(const char *format, ...);
 
 /* lookup.c: a setting is DOTNET_name or COMPlus_name, or else `key` in runtimeconfig.json. Each
  * reader leaves its result alone if the setting is absent, and complains and returns false if it
@@ -102,7 +100,7 @@ typedef struct clr_setting {
 } clr_setting;
 bool clr_read_number(const clr_setting *setting, uint64_t *value);
 bool clr_read_flag(const clr_setting *setting, bool *value);
-bool clr_read_text(const clr_setting *setting, char text[PATH_MAX]);
+bool clr_read_text(const clr_setting *setting, char text[PATH_BYTES]);
 
 /* settings.c: fills clr.settings, clr.limits and clr.log. False after a complaint. */
 bool clr_configure(void);

@@ -3,23 +3,19 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #define MESSAGE_BYTES 1024
 
-/* Not through stderr, whose lock a stopped thread may hold. */
-__attribute__((format(printf, 2, 0))) static void say(const char *prefix, const char *format,
-                                                      va_list arguments) {
+FORMATS(2, 0) static void say(const char *prefix, const char *format, va_list arguments) {
     char message[MESSAGE_BYTES];
     (void)vsnprintf(message, sizeof message, format, arguments);
-    dprintf(STDERR_FILENO, "Besom: %s%s\n", prefix, message);
+    besom_os_say(prefix, message);
 }
 
 void clr_complain(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    say("", format, arguments);
+    say("Besom: ", format, arguments);
     va_end(arguments);
 }
 
@@ -28,7 +24,7 @@ void clr_complain(const char *format, ...) {
 void clr_fatal(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    say("fatal: ", format, arguments);
+    say("Besom: fatal: ", format, arguments);
     va_end(arguments);
-    abort();
+    besom_os_abort();
 }

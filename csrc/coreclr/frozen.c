@@ -16,7 +16,7 @@ typedef struct frozen_segment {
 } frozen_segment;
 
 /* Guards the list. The runtime adds to it from preemptive threads, so also during a collection. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static besom_os_mutex lock;
 static frozen_segment *segments;
 
 static frozen_segment *register_frozen_segment(void *self, const segment_info *info) {
@@ -30,10 +30,10 @@ static frozen_segment *register_frozen_segment(void *self, const segment_info *i
         free(segment);
         return NULL;
     }
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     segment->next = segments;
     segments = segment;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return segment;
 }
 
@@ -45,12 +45,12 @@ static void update_frozen_segment(void *self, frozen_segment *segment, char *all
 }
 
 static void unregister_frozen_segment(void *self, frozen_segment *segment) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     frozen_segment **link = &segments;
     while (*link != segment)
         link = &(*link)->next;
     *link = segment->next;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     besom_frozen_unregister(clr.heap, segment->registered);
     free(segment);
 }
@@ -62,14 +62,14 @@ static bool is_in_frozen_segment(void *self, besom_object *object) {
 
 void clr_walk_frozen_objects(bool (*visit)(besom_object *object, void *argument), void *argument) {
     bool more = true;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     for (frozen_segment *segment = segments; segment && more; segment = segment->next) {
         const char *end = __atomic_load_n(&segment->end, __ATOMIC_ACQUIRE);
         for (char *at = segment->first_object; more && at < end && ((besom_object *)at)->type;
              at += besom_object_size((besom_object *)at))
             more = visit((besom_object *)at, argument);
     }
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 const clr_slot clr_frozen_slots[] = {

@@ -2,7 +2,6 @@
 #include "clr.h"
 
 #include <string.h>
-#include <sys/resource.h>
 
 #define CONTAINER_PERCENT 75
 #define LEAST_CONTAINER_LIMIT_BYTES (20 * MIB)
@@ -27,7 +26,7 @@ static const clr_setting stated_memory = {"GCTotalPhysicalMemory", "System.GC.To
 static const clr_setting machine_root = {"BesomMachineRoot", "System.GC.BesomMachineRoot"};
 
 /* Written at start-up only. */
-static char root[PATH_MAX];
+static char root[PATH_BYTES];
 static clr_stated_limits stated_at_start;
 static uint64_t own_limit_bytes = NOT_SET; /* BESOM_LIMIT */
 
@@ -125,16 +124,14 @@ uint64_t clr_range_bytes(const clr_limits *limits, const besom_posix_machine *ma
     uint64_t most = machine->physical_bytes;
     uint64_t bytes = RANGE_PER_HEAP_BYTE * (limits->hard_bytes > most ? limits->hard_bytes : most);
     bytes = bytes > LEAST_RANGE_BYTES ? bytes : LEAST_RANGE_BYTES;
-    struct rlimit space;
-    if (!getrlimit(RLIMIT_AS, &space) && bytes > space.rlim_cur / ADDRESS_SPACE_SHARE)
-        bytes = space.rlim_cur / ADDRESS_SPACE_SHARE;
-    return bytes;
+    uint64_t share = besom_os_address_space_bytes() / ADDRESS_SPACE_SHARE;
+    return bytes < share ? bytes : share;
 }
 
 uint32_t clr_memory_load(void *self) {
-    uint64_t stated = clr.limits.stated_bytes, pages;
-    if (stated && besom_os_read_field("", "proc/self/statm", NULL, 1, &pages)) {
-        uint64_t load = pages * BESOM_PAGE_BYTES * PERCENT / stated;
+    uint64_t stated = clr.limits.stated_bytes, resident;
+    if (stated && besom_os_resident_bytes(&resident)) {
+        uint64_t load = resident * PERCENT / stated;
         return (uint32_t)(load < PERCENT ? load : PERCENT);
     }
     if (!*root)

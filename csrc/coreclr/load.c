@@ -1,13 +1,11 @@
 /* The two exports, the version check, and the making of the heap. */
 #include "clr.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#define EXPORT __attribute__((visibility("default")))
+#define MARKER_LINE_BYTES 16
 #define DEBUGGER_MAJOR 2
 #define DEBUGGER_ZERO_BYTES 4096 /* more than any one of the stock collector's variables */
 #define WAY_BACK                                                                                   \
@@ -22,14 +20,16 @@ static void fatal(void *self, const char *message) {
 /* Tells whoever started the process that the collector is loaded. The file is never created. */
 static void leave_marker(void) {
     static const clr_setting marker = {"BesomMarker", "System.GC.BesomMarker"};
-    char path[PATH_MAX] = "";
+    char path[PATH_BYTES] = "";
     if (!clr_read_text(&marker, path) || !*path)
         return;
-    int file = open(path, O_WRONLY | O_APPEND | O_CLOEXEC | O_NONBLOCK);
+    int file = besom_os_open_to_append(path, false);
     if (file < 0)
         return;
-    dprintf(file, "%d\n", getpid());
-    close(file);
+    char line[MARKER_LINE_BYTES];
+    int chars = snprintf(line, sizeof line, "%" PRIu32 "\n", besom_os_process_id());
+    besom_os_write(file, line, (size_t)chars);
+    besom_os_close(file);
 }
 
 /* NativeAOT always answers yes to this setting. On CoreCLR a yes only costs time. */

@@ -14,7 +14,7 @@
 #define OWN_PREFIX "Besom"
 
 typedef struct found {
-    char text[PATH_MAX];       /* without the space around it; empty if the setting is absent */
+    char text[PATH_BYTES];     /* without the space around it; empty if the setting is absent */
     char origin[ORIGIN_BYTES]; /* the setting as the user spelled it */
     bool hexadecimal;
 } found;
@@ -39,7 +39,7 @@ static bool find(const clr_setting *setting, found *result) {
     result->text[0] = 0;
     for (size_t i = 0; i < COUNT_OF(prefixes); i++) {
         (void)snprintf(result->origin, sizeof result->origin, "%s%s", prefixes[i], setting->name);
-        const char *variable = secure_getenv(result->origin);
+        const char *variable = besom_os_variable(result->origin);
         if (variable && *variable) {
             result->hexadecimal = strncmp(setting->name, OWN_PREFIX, strlen(OWN_PREFIX)) != 0;
             return keep_text(result, variable);
@@ -132,7 +132,7 @@ bool clr_read_flag(const clr_setting *setting, bool *value) {
     return true;
 }
 
-bool clr_read_text(const clr_setting *setting, char text[PATH_MAX]) {
+bool clr_read_text(const clr_setting *setting, char text[PATH_BYTES]) {
     found entry;
     if (!find(setting, &entry))
         return false;

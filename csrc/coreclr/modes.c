@@ -62,11 +62,11 @@ static int get_loh_compaction_mode(void *self) {
 
 /* The caller is a running thread, so no collection comes between the two steps. */
 static void set_loh_compaction_mode(void *self, int mode) {
-    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* nor does another caller */
-    pthread_mutex_lock(&lock);
+    static besom_os_mutex lock; /* nor does another caller */
+    besom_os_lock(&lock);
     __atomic_store_n(&large_mode, mode, __ATOMIC_RELAXED);
     besom_heap_set(clr.heap, BESOM_OPTION_COMPACT_ONCE, mode == LARGE_COMPACT_ONCE);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 void clr_modes_collected(const besom_collection *collection) {

@@ -4,7 +4,7 @@
 enum { WAIT_SUCCEEDED, WAIT_FAILED, WAIT_CANCELLED, WAIT_TIMED_OUT, WAIT_NOT_APPLICABLE };
 typedef enum notice { NOTICE_NONE, NOTICE_NEAR, NOTICE_OVER, NOTICES } notice;
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards all of these */
+static besom_os_mutex lock;      /* guards all of these */
 static uint32_t warning_percent; /* of the budget that is left at the notice; 0: not registered */
 static notice standing;
 static uint32_t raised[NOTICES]; /* counts, so that a slow waiter misses no notice */
@@ -27,41 +27,41 @@ static uint64_t old_bytes(const uint64_t by_space[BESOM_SPACES]) {
 void clr_notify_if_near(void) {
     besom_stats stats = clr_stats();
     uint64_t budget = stats.budget_bytes[OLDEST_GENERATION];
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     uint64_t room = budget > old_bytes_after_full ? budget - old_bytes_after_full : 0;
     if (warning_percent && standing != NOTICE_NEAR &&
         old_bytes(stats.space_bytes) + room * warning_percent / PERCENT >= budget)
         raise_notice(NOTICE_NEAR);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 /* A full collection that no budget foretold is announced as it starts. */
 void clr_notify_collecting(const besom_collection *collection) {
     if (collection->generation != OLDEST_GENERATION)
         return;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     if (warning_percent && standing != NOTICE_NEAR)
         raise_notice(NOTICE_NEAR);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 void clr_notify_collected(const besom_collection *collection) {
     if (collection->generation != OLDEST_GENERATION)
         return;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     old_bytes_after_full = old_bytes(collection->bytes_after);
     was_background = collection->kind == BESOM_KIND_BACKGROUND;
     if (standing == NOTICE_NEAR)
         raise_notice(NOTICE_OVER);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 static void set_warning(uint32_t percent) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     warning_percent = percent;
     raise_notice(NOTICE_NONE);
     clr_observe(OBSERVER_NOTIFICATION, percent != 0);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 /* Gen2 and the large space share one budget, so the earlier of the two warnings serves both. */
@@ -87,18 +87,18 @@ static int await_notice(notice wanted, int milliseconds) {
         if (waited >= timeout)
             return WAIT_TIMED_OUT;
         uint32_t seen = changes;
-        pthread_mutex_unlock(&lock);
+        besom_os_unlock(&lock);
         besom_os_wait(NULL, &changes, seen, milliseconds < 0 ? timeout : timeout - waited);
-        pthread_mutex_lock(&lock);
+        besom_os_lock(&lock);
     }
     return WAIT_CANCELLED;
 }
 
 static int wait_for(notice wanted, int milliseconds) {
     bool token = clr_block();
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     int result = warning_percent ? await_notice(wanted, milliseconds) : WAIT_NOT_APPLICABLE;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     clr_unblock(token);
     return result;
 }

@@ -23,7 +23,7 @@ typedef struct amounts {
     uint64_t small_bytes, large_bytes;
 } amounts;
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards all of these */
+static besom_os_mutex lock; /* guards all of these */
 static region_state state;
 static int outcome = END_NOT_IN_PROGRESS; /* what ending it says once it is over */
 static amounts promised, allocated_at_start;
@@ -31,9 +31,9 @@ static uint64_t callback_bytes;
 static work_item *callback, *due;
 
 bool clr_in_region(void) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     bool inside = state == INSIDE;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return inside;
 }
 
@@ -87,25 +87,25 @@ static void schedule_callback_if_due(void) {
 }
 
 void clr_region_allocated(void) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     schedule_callback_if_due();
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 void clr_region_collecting(const besom_collection *collection) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     if (state == INSIDE) {
         state = OUTSIDE;
         outcome = collection->reason == BESOM_REASON_INDUCED ? END_INDUCED : END_EXCEEDED;
         /* One allocation can pass the callback's threshold and the region's end together. */
         schedule_callback(outcome == END_INDUCED);
     }
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 /* Ends the region, if there is one, and leaves `next_outcome` for EndNoGCRegion to say. */
 static int leave_region(int next_outcome) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     bool inside = state == INSIDE;
     int result = inside ? ENDED : outcome;
     outcome = next_outcome;
@@ -113,12 +113,12 @@ static int leave_region(int next_outcome) {
         state = CHANGING; /* keeps a new region out until this hold is over */
     schedule_callback_if_due();
     schedule_callback(true);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     if (inside) {
         besom_hold(clr.heap, 0, false);
-        pthread_mutex_lock(&lock);
+        besom_os_lock(&lock);
         state = OUTSIDE;
-        pthread_mutex_unlock(&lock);
+        besom_os_unlock(&lock);
     }
     return result;
 }
@@ -131,24 +131,24 @@ void clr_region_interrupt(void) {
 static int enter_region(amounts wanted, bool may_collect_all) {
     bool held = besom_hold(clr.heap, with_margin(total(wanted)), may_collect_all) == BESOM_OK;
     besom_stats stats = clr_stats();
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     /* Another thread may have used it up, or collected, while this one was coming back. */
     state = held && stats.holding ? INSIDE : OUTSIDE;
     outcome = held ? END_EXCEEDED : END_NOT_IN_PROGRESS;
     promised = wanted;
     allocated_at_start = allocated(&stats);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return held ? STARTED : START_NO_MEMORY;
 }
 
 static int start_no_gc_region(void *self, uint64_t bytes, bool large_known, uint64_t large_bytes,
                               bool forbid_full_collection) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     region_state before = state;
     bool fits = bytes <= clr.settings.range_bytes;
     if (before == OUTSIDE && fits)
         state = CHANGING;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     if (before == INSIDE) /* as on the stock collector, the refusal ends the first region too */
         leave_region(END_NOT_IN_PROGRESS);
     if (before != OUTSIDE)
@@ -167,7 +167,7 @@ static int end_no_gc_region(void *self) {
 
 /* One callback waits at a time. The next may be set as soon as that one is due. */
 static int enable_no_gc_region_callback(void *self, work_item *item, uint64_t bytes) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     bool is_reachable = bytes <= with_margin(total(promised)) && total(used()) <= bytes;
     int result = state != INSIDE ? CALLBACK_NO_REGION
                  : callback      ? CALLBACK_ALREADY_SET
@@ -179,15 +179,15 @@ static int enable_no_gc_region_callback(void *self, work_item *item, uint64_t by
         clr_observe(OBSERVER_REGION, true);
         schedule_callback_if_due();
     }
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return result;
 }
 
 static work_item *get_extra_work_for_finalization(void *self) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     work_item *items = due;
     due = NULL;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return items;
 }
 

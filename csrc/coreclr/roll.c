@@ -14,7 +14,7 @@ typedef struct roll_entry {
 } roll_entry;
 
 /* The entries are listed and sorted before any scan. The lock guards the counts. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static besom_os_mutex lock;
 static roll_entry *entries;
 static size_t count, capacity;
 static int parts_done;
@@ -49,10 +49,10 @@ void clr_roll_offered(const besom_context *context, bool taken) {
         count ? bsearch(&(roll_entry){context}, entries, count, sizeof *entries, by_context) : NULL;
     if (!entry)
         return;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     entry->offers++;
     entry->scans += taken;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 /* A thread that some part was not offered is ending or is the runtime's own: it may go unscanned.
@@ -70,12 +70,12 @@ static void call_roll(int parts) {
 void clr_roll_part_done(int parts) {
     if (!count)
         return;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     if (++parts_done == parts) {
         call_roll(parts);
         parts_done = 0;
     }
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 void clr_roll_close(void) {

@@ -36,10 +36,10 @@ static const char *const mode_names[] = {
 
 /* As they were set; 0 or empty if they were not. */
 static uint64_t stated_gen0_bytes, stated_high_load;
-static char stated_log[PATH_MAX];
+static char stated_log[PATH_BYTES];
 
 static bool read_mode(besom_settings *settings) {
-    char name[PATH_MAX] = "generational";
+    char name[PATH_BYTES] = "generational";
     if (!clr_read_text(&mode, name))
         return false;
     for (size_t i = 0; i < COUNT_OF(mode_names); i++)

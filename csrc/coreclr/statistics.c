@@ -20,9 +20,9 @@ typedef struct record {
 /* Written with the world stopped. Relaxed atomics: each stands alone. */
 static uint32_t counts[GENERATIONS], background_count, blocking_full_count, ended_count;
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the rest */
-static record records[KINDS];                            /* the last of each kind */
-static record_kind last_kind;                            /* KIND_ANY stays all zero */
+static besom_os_mutex lock;   /* guards the rest */
+static record records[KINDS]; /* the last of each kind */
+static record_kind last_kind; /* KIND_ANY stays all zero */
 static uint64_t slices_ns, paused_ns, last_end_ns;
 static uint64_t last_start_ns[GENERATIONS], last_length_ns[GENERATIONS];
 static bool in_cycle; /* it started at last_start_ns[OLDEST_GENERATION] */
@@ -54,11 +54,11 @@ static void note_collection(const besom_collection *collection, uint64_t end_ns)
 }
 
 void clr_record_cycle_start(void) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     in_cycle = true;
     note_start(OLDEST_GENERATION, clr_now_ns());
     COUNT_ONE(background_count);
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 uint32_t clr_blocking_full_count(void) {
@@ -74,7 +74,7 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
                        : collection->generation == OLDEST_GENERATION ? KIND_FULL
                                                                      : KIND_YOUNG;
     uint64_t end_ns = collection->start_ns + collection->pause_ns;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     paused_ns += collection->pause_ns;
     records[last_kind = kind] = (record){
         .collection = *collection,
@@ -87,30 +87,30 @@ void clr_record_collection(const besom_collection *collection, const besom_stats
     last_percent_paused = (int)share(collection->pause_ns,
                                      end_ns - (last_end_ns ? last_end_ns : clr.start_ns), PERCENT);
     last_end_ns = end_ns;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 void clr_record_slice(const besom_collection *slice) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     /* The cycle was announced late in its first slice. */
     if (in_cycle && slice->start_ns < last_start_ns[OLDEST_GENERATION])
         last_start_ns[OLDEST_GENERATION] = slice->start_ns;
     slices_ns += slice->pause_ns;
     paused_ns += slice->pause_ns;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
 }
 
 static record last_record(int kind) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     record last = records[kind > KIND_ANY && kind < KINDS ? kind : (int)last_kind];
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return last;
 }
 
 static uint64_t read_locked(const uint64_t *figure) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     uint64_t value = *figure;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return value;
 }
 
@@ -166,9 +166,9 @@ static size_t get_last_gc_generation_size(void *self, int space) {
 }
 
 static int get_last_gc_percent_time_in_gc(void *self) {
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     int percent = last_percent_paused;
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return percent;
 }
 
@@ -211,11 +211,11 @@ static size_t get_last_gc_start_time(void *self, int generation) {
 static size_t get_last_gc_duration(void *self, int generation) {
     if (!is_generation(generation))
         return 0;
-    pthread_mutex_lock(&lock);
+    besom_os_lock(&lock);
     uint64_t ns = generation == OLDEST_GENERATION && in_cycle
                       ? clr_now_ns() - last_start_ns[generation]
                       : last_length_ns[generation];
-    pthread_mutex_unlock(&lock);
+    besom_os_unlock(&lock);
     return (ns + NS_PER_MS - 1) / NS_PER_MS;
 }
 

@@ -1,4 +1,5 @@
-/* What hosts use of the operating system. Each folder beside this file is one port of it. */
+/* What hosts use of the operating system. Each folder beside this file is one port of it, and the
+ * sources beside it serve every port. Text and paths are UTF-8. */
 #ifndef BESOM_OS_H
 #define BESOM_OS_H
 
@@ -11,10 +12,20 @@
 #define NS_PER_MS ((uint64_t)1000000)
 #define NS_PER_SECOND (1000 * NS_PER_MS)
 #define MAX_CPUS 8192 /* the kernel's own most */
+#define PATH_BYTES 4096
 #define PERCENT 100
 #define DECIMAL 10
 #define HEXADECIMAL 16
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+/* MinGW's "printf" means Microsoft's formats, though its functions take the standard ones. */
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#define FORMATS(text, first) __attribute__((format(gnu_printf, text, first)))
+#else
+#define EXPORT __attribute__((visibility("default")))
+#define FORMATS(text, first) __attribute__((format(printf, text, first)))
+#endif
 
 static inline uintptr_t align_up(uintptr_t value, uintptr_t alignment) {
     return (value + alignment - 1) & ~(alignment - 1);
@@ -44,11 +55,38 @@ uint64_t besom_os_now_ns(void *self);
 uint32_t besom_os_memory_load(void *self);
 _Noreturn void besom_os_fatal(void *self, const char *message);
 
+/* Unlocked when zeroed. Not recursive. */
+typedef struct besom_os_mutex {
+    uint64_t room[6]; /* for the largest of the systems' own */
+} besom_os_mutex;
+void besom_os_lock(besom_os_mutex *mutex);
+void besom_os_unlock(besom_os_mutex *mutex);
+
+uint32_t besom_os_process_id(void);
+/* How much address space the process may reserve in all. */
+uint64_t besom_os_address_space_bytes(void);
+/* How much of the process is in memory. False if the system does not say. */
+bool besom_os_resident_bytes(uint64_t *bytes);
+/* Ends the process as a crash does, so that a dump can be written. */
+_Noreturn void besom_os_abort(void);
+
+/* A file that no child process inherits, or -1 with errno set. Without `create` it never waits. */
+int besom_os_open_to_append(const char *path, bool create);
+/* In one write as a rule, so that processes that share a file do not mix their lines. False, with
+ * errno set, if it failed. */
+bool besom_os_write(int file, const char *text, size_t bytes);
+void besom_os_close(int file);
+/* One line on standard error. Not through stderr, whose lock a stopped thread may hold. */
+void besom_os_say(const char *prefix, const char *message);
+
+/* An environment variable, or NULL if it is unset or the process must not trust its caller. */
+const char *besom_os_variable(const char *name);
 /* Leaves *value alone if the variable is unset or empty. False, with a message, if it is bad. */
 bool besom_os_read_number(const char *name, uint64_t least, uint64_t most, uint64_t *value,
                           char *message, size_t capacity);
 
-/* Text files are read without malloc or streams, whose locks a stopped thread may hold. */
+/* The rest is for Linux alone.
+ * Text files are read without malloc or streams, whose locks a stopped thread may hold. */
 
 /* Passes each line of directory/name, without its newline, while visit() returns true. */
 void besom_os_read_lines(const char *directory, const char *name,

@@ -1,27 +1,13 @@
-/* The table of OS callbacks, the clock and the fatal report. */
+/* The table of OS callbacks, and the clock. */
 #include "../os.h"
 
-#include <stdlib.h>
-#include <string.h>
-#include <sys/uio.h>
 #include <time.h>
-#include <unistd.h>
 
 uint64_t besom_os_now_ns(void *self) {
     (void)self;
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
-}
-
-void besom_os_fatal(void *self, const char *message) {
-    (void)self;
-    static char prefix[] = "besom: fatal: ";
-    /* Not through stderr, whose lock a stopped thread may hold. */
-    struct iovec parts[] = {
-        {prefix, sizeof prefix - 1}, {(char *)message, strlen(message)}, {"\n", 1}};
-    (void)!writev(STDERR_FILENO, parts, COUNT_OF(parts));
-    abort();
 }
 
 void besom_posix_host(besom_host *host) {

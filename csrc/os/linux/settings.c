@@ -57,7 +57,7 @@ static bool parse_number(const char *text, uint64_t *value) {
 }
 
 static const char *text_of(const char *name) {
-    const char *text = secure_getenv(name);
+    const char *text = besom_os_variable(name);
     return text && *text ? text : NULL;
 }
 

@@ -1,4 +1,4 @@
-/* The collector's own threads, and futexes. */
+/* The collector's own threads, futexes and mutexes. */
 #include "../os.h"
 
 #include <linux/futex.h>
@@ -112,4 +112,15 @@ void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeo
 void besom_os_wake(void *self, uint32_t *word) {
     (void)self;
     syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL, NULL, 0);
+}
+
+/* glibc and musl both start a mutex as zeros. */
+_Static_assert(sizeof(pthread_mutex_t) <= sizeof(besom_os_mutex), "the system's mutex fits");
+
+void besom_os_lock(besom_os_mutex *mutex) {
+    pthread_mutex_lock((pthread_mutex_t *)mutex);
+}
+
+void besom_os_unlock(besom_os_mutex *mutex) {
+    pthread_mutex_unlock((pthread_mutex_t *)mutex);
 }
