@@ -18,3 +18,8 @@ def run(*command, cwd, **variables):
                             stderr=subprocess.STDOUT)
     assert result.returncode == 0, f"{command} ended with {result.returncode}:\n{result.stdout}"
     return result.stdout
+
+
+def allowed_imports():
+    lines = (CHECKOUT / "csrc" / "os" / "linux" / "imports.txt").read_text().splitlines()
+    return [line for line in lines if not line.startswith("#")]
