@@ -11,8 +11,8 @@ extern const void *const modules_start[], *const modules_end[];
 
 static const struct scenario *const builtin_lists[] = {
     memory_scenarios, malloc_scenarios, thread_scenarios, root_scenarios,     heap_scenarios,
-    handle_scenarios, export_scenarios, load_scenarios,   shortage_scenarios, clock_scenarios,
-    replay_scenarios, fault_scenarios,  csharp_scenarios};
+    handle_scenarios, export_scenarios, load_scenarios,   shortage_scenarios, fragment_scenarios,
+    clock_scenarios,  replay_scenarios, fault_scenarios,  csharp_scenarios};
 
 static unsigned failures;
 static uint64_t random_state;
@@ -73,9 +73,10 @@ static void run_csharp(const struct scenario *scenario) {
 }
 
 static bool run_one(const struct scenario *scenario, unsigned number) {
-    print("# start %s\n", scenario->name);
+    const char *name = options.only ? options.only : scenario->name; /* as it was asked for */
+    print("# start %s\n", name);
     if (!scenario->run) {
-        print("ok %u - %s # SKIP the kernel was built without dotnet\n", number, scenario->name);
+        print("ok %u - %s # SKIP the kernel was built without dotnet\n", number, name);
         return true;
     }
     failures = 0;
@@ -83,7 +84,7 @@ static bool run_one(const struct scenario *scenario, unsigned number) {
     uint64_t start_ns = clock_ns();
     (scenario->csharp ? run_csharp : run_c)(scenario);
     figure("elapsed_ns", clock_ns() - start_ns);
-    print("%s %u - %s\n", failures ? "not ok" : "ok", number, scenario->name);
+    print("%s %u - %s\n", failures ? "not ok" : "ok", number, name);
     return !failures;
 }
 
@@ -98,8 +99,25 @@ static const struct scenario *scenario_at(size_t index) {
     return NULL;
 }
 
+/* Release 0.1.0 called some scenarios by a "k", a number and the first words of their names. */
+static bool is_numbered_form(const char *asked, const char *name) {
+    if (*asked++ != 'k' || *asked == '_')
+        return false;
+    while (*asked >= '0' && *asked <= '9')
+        asked++;
+    if (*asked++ != '_')
+        return false;
+    while (*asked)
+        if (*asked++ != *name++)
+            return false;
+    return !*name || *name == '_';
+}
+
 static bool is_selected(const struct scenario *scenario) {
-    return options.only ? same_text(options.only, scenario->name) : !scenario->on_request;
+    if (!options.only)
+        return !scenario->on_request;
+    return same_text(options.only, scenario->name) ||
+           is_numbered_form(options.only, scenario->name);
 }
 
 static _Noreturn void reject_name(void) {
@@ -113,7 +131,7 @@ bool run_scenarios(void) {
     unsigned planned = 0, number = 0;
     for (size_t i = 0; scenario_at(i); i++)
         planned += is_selected(scenario_at(i));
-    if (!planned)
+    if (!planned || (options.only && planned > 1))
         reject_name();
     print("# boot {\"version\":%d,\"mode\":\"%s\",\"seed\":%lu,\"usable_pages\":%lu,"
           "\"free_pages\":%lu}\n1..%u\n",

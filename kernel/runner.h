@@ -16,8 +16,8 @@ struct scenario {
 /* The scenarios of each file in scenarios/. Each list ends with a nameless one. */
 extern const struct scenario memory_scenarios[], malloc_scenarios[], thread_scenarios[],
     root_scenarios[], heap_scenarios[], handle_scenarios[], export_scenarios[], load_scenarios[],
-    shortage_scenarios[], clock_scenarios[], replay_scenarios[], fault_scenarios[],
-    csharp_scenarios[];
+    shortage_scenarios[], fragment_scenarios[], clock_scenarios[], replay_scenarios[],
+    fault_scenarios[], csharp_scenarios[];
 
 /* The C# Main that was linked in, or NULL. */
 const struct scenario *program_scenario(void);

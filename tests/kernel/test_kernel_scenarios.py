@@ -3,7 +3,7 @@
 import pytest
 from kernel_boots import MACHINES, SEED, shared_boot
 
-from pygc.kernel import boot
+from pygc.kernel import MODES, KernelError, boot
 
 pytestmark = pytest.mark.qemu
 
@@ -304,6 +304,29 @@ def test_the_clock_never_falls_as_its_counters_low_half_wraps():
     assert (scenario.ok, scenario.failures) == (True, [])
     # The clock was set ahead at each carry, by 2**32 ticks of QEMU's 10 ns.
     assert scenario.figures["elapsed_ns"] >= (scenario.figures["carries"] - 1) * 10 * 2**32
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("name", ["array_in_sparse_heap", "array_in_dense_heap"])
+def test_half_of_a_fragmented_heaps_free_memory_serves_one_array_if_objects_move(name, mode):
+    scenario = boot(only=name, mode=mode, memory_mib=16, seed=SEED).scenarios[name]
+    assert (scenario.ok, scenario.failures) == (True, [])
+    half = scenario.figures["free_bytes"] // 2
+    assert half > 2 * MIB
+    assert scenario.figures["array_bytes"] == (half if mode == "generational" else 0)
+
+
+@pytest.mark.parametrize(("numbered", "figure"), [("k9_root_in_xmm", "variants"),
+                                                  ("k1_headers", "leaked_pages")])
+def test_a_scenario_answers_to_its_name_in_the_first_release(numbered, figure):
+    ((name, scenario),) = boot(only=numbered).scenarios.items()
+    assert name == numbered and scenario.ok and figure in scenario.figures
+
+
+@pytest.mark.parametrize("name", ["k9_root", "k9_root_in_x", "k_root_in_xmm", "k9_"])
+def test_a_numbered_name_must_fit_just_one_scenario(name):
+    with pytest.raises(KernelError, match="no scenario is called"):
+        boot(only=name)
 
 
 def test_each_collection_is_logged_once_and_its_line_adds_up(run):
