@@ -18,6 +18,7 @@ static const clr_setting mode = {OWN("Mode")}, log_path = {OWN("Log")}, verify =
                          stress = {OWN("Stress"), 0, UINT32_MAX},
                          pause_goal = {OWN("PauseGoal"), 1, MAX_PAUSE_GOAL_MS *NS_PER_MS,
                                        NS_PER_MS};
+static const clr_setting huge_pages = {OWN("HugePages")};
 static const clr_setting concurrent = {"gcConcurrent", "System.GC.Concurrent"};
 static const clr_setting server = {"gcServer", "System.GC.Server"};
 static const clr_setting retain = {"GCRetainVM", "System.GC.RetainVM"};
@@ -92,12 +93,14 @@ static bool read_stock_settings(besom_settings *settings) {
 bool clr_configure(void) {
     besom_settings *settings = &clr.settings;
     besom_posix_machine machine;
+    bool huge = true;
     *settings = (besom_settings){.size = sizeof *settings};
     if (!read_stock_settings(settings) || !clr_read_limits(false, &clr.limits, &machine) ||
         !read_mode(settings) || !clr_read_flag(&verify, &settings->verify) ||
-        !clr_read_number(&stress, &settings->stress) ||
+        !clr_read_flag(&huge_pages, &huge) || !clr_read_number(&stress, &settings->stress) ||
         !clr_read_number(&pause_goal, &settings->pause_goal_ns))
         return false;
+    settings->no_huge_pages = !huge;
     settings->cache_bytes = machine.cache_bytes;
     settings->limit_bytes = clr.limits.hard_bytes;
     if (!settings->range_bytes)
@@ -126,6 +129,7 @@ static void enumerate_configuration_values(void *self, void *context, value_call
         {OWN("Mode"), VALUE_TEXT, (uintptr_t)mode_names[now->mode]},
         {OWN("Log"), VALUE_TEXT, (uintptr_t)stated_log},
         {OWN("Verify"), VALUE_FLAG, now->verify},
+        {OWN("HugePages"), VALUE_FLAG, !now->no_huge_pages},
         {OWN("Stress"), VALUE_NUMBER, now->stress},
         {OWN("PauseGoalNs"), VALUE_NUMBER, now->pause_goal_ns},
         {"ServerGC", server.key, VALUE_FLAG, server_asked},

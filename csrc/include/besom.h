@@ -255,6 +255,16 @@ typedef struct besom_host {
     /* The system's page size, if above BESOM_PAGE_BYTES: a power of two, at most 2 MiB. Whatever
      * is decommitted or discarded is then whole pages of this size. */
     size_t page_bytes;
+
+    /* Committed pages are about to be written all over, so huge pages would pay. That holds until
+     * they are decommitted or discarded. */
+    void (*expect_dense)(void *self, void *start, size_t bytes);
+    /* With both of these and discard, the pages of a large object take no memory until the program
+     * touches them. written_bytes counts the committed pages that are resident and not all zero,
+     * while the program may be using them. clear zeroes committed pages, and makes none resident.
+     */
+    size_t (*written_bytes)(void *self, void *start, size_t bytes);
+    void (*clear)(void *self, void *start, size_t bytes);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/
@@ -298,6 +308,7 @@ typedef struct besom_settings {
     /* With host threads: collect and give memory back when the program idles, in a blocking
      * collection if need be. BESOM_BACKGROUND_THREAD implies it. */
     bool collect_when_idle;
+    uint64_t no_huge_pages; /* 1: the host's expect_dense is never called */
 } besom_settings;
 
 /* Both structs are copied. */

@@ -13,10 +13,10 @@ extern "C" {
 /* BESOM_CDEF_BEGIN: from here to the end marker is plain C that cffi can parse. */
 
 /* Sets reserve, release, commit, decommit, discard, prefault, start_thread, join_thread,
- * keep_apart, wait, wake, fence_threads, now_ns, memory_load, fatal and page_bytes, and leaves the
- * other fields alone. Set host->size first: a size of 0 becomes that of the fields up to
- * keep_apart, and later ones are then ignored.
- * None of these reads `self`, and only start_thread and join_thread use malloc. */
+ * keep_apart, wait, wake, fence_threads, now_ns, memory_load, fatal, page_bytes, expect_dense,
+ * written_bytes and clear, and leaves the other fields alone. Set host->size first: a size of 0
+ * becomes that of the fields up to keep_apart, and later ones are then ignored. None of these reads
+ * `self`, and only start_thread and join_thread use malloc. */
 void besom_posix_host(besom_host *host);
 
 typedef struct besom_posix_machine {

@@ -35,6 +35,10 @@ def test_rising_commits_open_few_mappings_and_little_beyond_what_is_used():
     run(program("cases"), "rising_commits")
 
 
+def test_scattered_releases_make_few_mappings_and_what_is_committed_is_always_dumped():
+    run(program("cases"), "chequered_chunks")
+
+
 @pytest.mark.parametrize("reason", ["locked", "accounted"])
 def test_nothing_is_opened_ahead_where_that_takes_memory(reason):
     run(program("cases"), "costly_opening", reason)

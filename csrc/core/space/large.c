@@ -6,6 +6,7 @@
 #include "large.h"
 
 #include "cards.h"
+#include "density.h"
 #include "segments.h"
 
 #define PAGE ((size_t)1 << LARGE_PAGE_SHIFT)
@@ -85,6 +86,7 @@ static size_t overlap(const Space *space, const Segment *segment, const char *st
 static Large *occupy(Space *space, SegmentKind kind, size_t page, size_t pages, Span *dirty) {
     char *start = (char *)space->barrier.low + page * PAGE, *end = start + pages * PAGE;
     *dirty = (Span){NULL, NULL};
+    bs_density_admit(space, (Span){start, end});
     bits_fill(space->large.pages, page, page + pages, true);
     Segment *first = segment_of(space, start), *last = segment_of(space, end - 1);
     for (Segment *segment = first; segment <= last; segment++) {
@@ -118,6 +120,7 @@ static void vacate(Space *space, Large *large) {
     char *start = (char *)large, *end = start + pages * PAGE;
     bit_clear(space->starts, bit_of(large_object(large)));
     bits_fill(space->large.pages, page, page + pages, false);
+    bs_density_dismiss(space, (Span){start, end});
     POISON(start, pages * PAGE);
     Segment *first = segment_of(space, start), *last = segment_of(space, end - 1);
     for (Segment *segment = first; segment <= last; segment++) {
@@ -127,8 +130,10 @@ static void vacate(Space *space, Large *large) {
         if (segment_start(space, segment) >= start)
             segment->cover = NULL;
         bits_fill(open_segments(space, segment->kind), index, index + 1, segment->live != 0);
-        if (!segment->live)
-            bs_segment_free(space, segment);
+        if (segment->live)
+            continue;
+        bs_density_refund(space, segment);
+        bs_segment_free(space, segment);
     }
 }
 
@@ -181,11 +186,12 @@ Object *bs_large_new(Space *space, size_t bytes, uint32_t flags) {
     large->pinned_space = flags & BESOM_ALLOC_PINNED;
     enlist(space, large, raw ? BESOM_GEN0 : OLDEST);
     publish(space, large);
+    bool sparse = dirty.start && bs_is_sparse(space, dirty);
     space_unlock(space);
 
     if (dirty.start && !(flags & BESOM_ALLOC_UNZEROED)) {
         char *from = dirty.start > (char *)object ? dirty.start : (char *)object;
-        zero_bytes(from, (size_t)(dirty.end - from));
+        bs_clear(space, (Span){from, dirty.end}, sparse);
     }
     return object;
 }
@@ -231,7 +237,9 @@ static Large *copy_lower(Space *space, Large *large) {
         return NULL;
     Span dirty;
     Large *copy = occupy(space, kind, page, pages, &dirty);
-    __builtin_memcpy(copy, large, LARGE_OFFSET - BESOM_HEADER_BYTES + large->bytes);
+    size_t bytes = LARGE_OFFSET - BESOM_HEADER_BYTES + large->bytes;
+    bs_copy_pages(space, (Span){(char *)copy, (char *)copy + bytes}, (char *)large,
+                  bs_is_sparse(space, (Span){(char *)large, (char *)large + bytes}));
     publish(space, copy);
     bit_clear(space->starts, bit_of(large_object(large)));
     *header_of(large_object(large)) = (uintptr_t)large_object(copy) | HEADER_FORWARDED;

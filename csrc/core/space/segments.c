@@ -2,10 +2,10 @@
  * The lowest idle segment is reused first, so the nursery keeps to the same warm memory. */
 #include "segments.h"
 
+#include "density.h"
 #include "sweep.h"
 
-#define BITMAP_RATIO (WORD * 8) /* heap bytes per bitmap byte */
-#define RESERVE_SHARE 128       /* of the limit, kept so that compaction can start in a full heap */
+#define RESERVE_SHARE 128 /* of the limit, kept so that compaction can start in a full heap */
 
 static size_t segment_cost(const Space *space) {
     return space->segment_bytes + COUNT(space->bitmaps) * space->segment_bytes / BITMAP_RATIO;
@@ -58,6 +58,7 @@ static bool commit_segment(Space *space, size_t index) {
     if (bitmap)
         segment->stale_starts = segment->stale_marks = false;
     segment->zeroed = true;
+    segment->density = DENSITY_UNKNOWN;
     bit_set(space->idle, index);
     bit_set(space->fresh, index);
     space->fresh_count++;
@@ -141,9 +142,17 @@ bool bs_segments_prepare(Space *space, size_t bytes) {
     return true;
 }
 
+/* Large objects set few bits, and the rest of their bitmaps' pages stay untouched. */
 static void clear_bitmap(Space *space, uint64_t *bitmap, const Segment *segment) {
-    zero_bytes(bitmap + bit_of(segment_start(space, segment)) / WORD_BITS,
-               space->segment_bytes / BITMAP_RATIO);
+    uint64_t *words = bitmap + bit_of(segment_start(space, segment)) / WORD_BITS;
+    size_t bytes = space->segment_bytes / BITMAP_RATIO;
+    if (!holds_large(segment)) {
+        zero_bytes(words, bytes);
+        return;
+    }
+    for (size_t index = 0; index < bytes / WORD; index++)
+        if (words[index])
+            words[index] = 0;
 }
 
 void bs_segment_clean_marks(Space *space, Segment *segment) {
@@ -236,12 +245,15 @@ bool bs_segments_are_cold(const Space *space) {
     /* Marking that is late stops every thread, and a fault only one. */
     size_t unclaimed =
         is_watching(space) ? 0 : excess(LOAD(space->quota.young), space->young_claimed);
-    return floor && resident_bytes(space) < floor + excess(unclaimed, space->reusable[BESOM_GEN0]);
+    return floor && !space->large.doubted &&
+           resident_bytes(space) < floor + excess(unclaimed, space->reusable[BESOM_GEN0]);
 }
 
 bool bs_warming_begin(Space *space) {
     space_lock(space);
     space->warming = bs_segments_are_cold(space) ? choose_fresh(space, 0, false) + 1 : 0;
+    if (space->warming)
+        bs_density_expect(space, &space->segments[space->warming - 1]);
     space_unlock(space);
     return space->warming;
 }
@@ -271,6 +283,8 @@ Segment *bs_segment_new(Space *space, besom_space area, bool collecting) {
         return NULL;
     Segment *segment = &space->segments[index];
     segment->zeroed = false;
+    space->large.doubted &= !bit_test(space->fresh, index);
+    bs_density_expect(space, segment);
     if (area == BESOM_PINNED)
         bs_segment_open(space, segment, SEGMENT_PINNED, OLDEST);
     else
@@ -283,8 +297,9 @@ void bs_segment_free(Space *space, Segment *segment) {
     const char *start = segment_start(space, segment);
     space->segment_counts[bs_segment_space(segment)]--;
     /* Large objects clear their own bits, which spares the bitmaps' untouched pages. */
-    *segment =
-        (Segment){.stale_starts = !holds_large(segment), .stale_marks = segment->stale_marks};
+    *segment = (Segment){.stale_starts = !holds_large(segment),
+                         .stale_marks = segment->stale_marks,
+                         .density = segment->density};
     *plan_at(space, start) = PLAN_OLD;
     POISON(start, space->segment_bytes);
     bit_clear(space->in_use, index);

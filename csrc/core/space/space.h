@@ -12,6 +12,7 @@
 #define REFILL_BYTES (16 * KIB) /* zeroed at a time: it stays in L1, and bounds a look-up */
 #define LEAST_SEGMENTS 8        /* that a heap must have room for */
 #define COUNTER_STRIPES 16
+#define BITMAP_RATIO (WORD * 8) /* heap bytes per bitmap byte */
 
 typedef enum {
     SEGMENT_FREE,
@@ -33,6 +34,9 @@ typedef enum {
     PLAN_MOVE_TO_GEN2
 } Plan;
 
+/* What the host was told of a committed segment's pages: see density.c. */
+typedef enum { DENSITY_UNKNOWN, DENSITY_DENSE, DENSITY_SPARSE } Density;
+
 typedef struct Segment {
     struct Segment *next;         /* in its young generation, or among the condemned */
     struct Segment *next_partial; /* among those that wait to be swept and refilled */
@@ -41,6 +45,7 @@ typedef struct Segment {
     uint32_t marked;              /* bytes marked, or kept in place, by the running trace */
     uint16_t pins;
     uint8_t kind, generation;
+    uint8_t density;   /* under the space's lock */
     bool chained;      /* its start bits may hold chain heads: see starts.c */
     bool stale_starts; /* that bitmap must be cleared before its next use */
     bool stale_marks;
@@ -156,6 +161,9 @@ typedef struct {
         Large *lists[GENERATIONS];
         size_t bytes[GENERATIONS];
         size_t biggest; /* that became old in the running cycle */
+        size_t credit;  /* bytes of dense segments that new objects may still take */
+        Span sample;    /* first pages of a recent object, which may earn credit */
+        bool doubted;   /* the heap last grew by sparse segments */
     } large;
     Table tables[MAX_TABLES], bitmaps[2];
     size_t table_count;

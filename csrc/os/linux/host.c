@@ -16,6 +16,11 @@ void besom_posix_host(besom_host *host) {
         host->size = offsetof(besom_host, keep_apart) + sizeof host->keep_apart;
     if (host->size >= offsetof(besom_host, page_bytes) + sizeof host->page_bytes)
         host->page_bytes = besom_os_page_bytes();
+    if (host->size >= offsetof(besom_host, clear) + sizeof host->clear) {
+        host->expect_dense = besom_os_expect_dense;
+        host->written_bytes = besom_os_written_bytes;
+        host->clear = besom_os_clear;
+    }
     host->reserve = besom_os_reserve;
     host->release = besom_os_release;
     host->commit = besom_os_commit;

@@ -1,28 +1,18 @@
 /* Address space and pages. A large reservation starts inaccessible, which keeps it out of dumps
  * and overcommit accounts, and opens in 2 MiB chunks that then stay open: most commits make no
  * system call, and neighbouring chunks merge into one mapping. */
-#include "../os.h"
+#include "chunks.h"
 
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-#define CHUNK_BYTES (2 * MIB) /* one huge page */
-/* A run of open chunks gets huge pages after this many, so that a small heap stays small. */
-#define SMALL_PAGE_CHUNKS 3
+#define FIRST_CHUNKS 3 /* a heap that has no more opens nothing ahead */
 #define LEAST_AHEAD 32 /* chunks */
 #define MOST_AHEAD 512
 #define STRICT_OVERCOMMIT 2
 #define MAX_RESERVATION_BYTES ((size_t)1 << 47)
-
-/* Lives in pages of its own: the collector reserves while stopped threads hold malloc's locks. */
-typedef struct reservation {
-    struct reservation *next;
-    char *start;
-    size_t bytes;
-    bool open[]; /* by chunk */
-} reservation;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the list and all that is on it */
 static reservation *reservations;                        /* those above one chunk */
@@ -32,7 +22,7 @@ size_t besom_os_page_bytes(void) {
 }
 
 static size_t record_bytes(size_t bytes) {
-    return sizeof(reservation) + align_up(bytes, CHUNK_BYTES) / CHUNK_BYTES;
+    return sizeof(reservation) + chunks_in(bytes) * sizeof(chunk);
 }
 
 static char *map_aligned(size_t bytes, size_t alignment, int protection) {
@@ -70,6 +60,8 @@ void *besom_os_reserve(void *self, size_t bytes, size_t alignment) {
         return NULL;
     }
     madvise(start, bytes, MADV_NOHUGEPAGE);
+    madvise(start, bytes, MADV_DONTDUMP);
+    madvise(record, record_bytes(bytes), MADV_NOHUGEPAGE);
     record->start = start;
     record->bytes = bytes;
     pthread_mutex_lock(&lock);
@@ -100,25 +92,12 @@ void besom_os_release(void *self, void *start, size_t bytes) {
     munmap(start, bytes);
 }
 
-static size_t bytes_between(const reservation *record, size_t first, size_t end) {
-    size_t end_offset = end * CHUNK_BYTES < record->bytes ? end * CHUNK_BYTES : record->bytes;
-    return end_offset - first * CHUNK_BYTES;
-}
-
 static bool open_chunks(reservation *record, size_t first, size_t end) {
     if (mprotect(record->start + first * CHUNK_BYTES, bytes_between(record, first, end),
                  PROT_READ | PROT_WRITE))
         return false;
-    size_t run = first;
-    while (run > 0 && first - run < SMALL_PAGE_CHUNKS && record->open[run - 1])
-        run--;
-    bool whole = !first && end * CHUNK_BYTES >= record->bytes; /* then it is no small heap */
-    size_t huge = whole ? 0 : run + SMALL_PAGE_CHUNKS;
-    if (huge < end)
-        madvise(record->start + huge * CHUNK_BYTES, bytes_between(record, huge, end),
-                MADV_HUGEPAGE);
-    for (size_t chunk = first; chunk < end; chunk++)
-        record->open[chunk] = true;
+    for (size_t index = first; index < end; index++)
+        record->chunks[index].open = true;
     return true;
 }
 
@@ -135,11 +114,11 @@ static bool is_opening_free(char *closed_page) {
 /* Opening waits for every fault in progress, and a huge page's can take milliseconds. So a growing
  * heap opens as much again as it has. */
 static size_t end_ahead(const reservation *record, size_t end) {
-    if (end < SMALL_PAGE_CHUNKS || !is_opening_free(record->start + (end - 1) * CHUNK_BYTES))
+    if (end < FIRST_CHUNKS || !is_opening_free(record->start + (end - 1) * CHUNK_BYTES))
         return end;
     size_t ahead = end < LEAST_AHEAD ? LEAST_AHEAD : end;
     size_t last = end + (ahead < MOST_AHEAD ? ahead : MOST_AHEAD);
-    while (end < last && end * CHUNK_BYTES < record->bytes && !record->open[end])
+    while (end < last && end * CHUNK_BYTES < record->bytes && !record->chunks[end].open)
         end++;
     return end;
 }
@@ -152,16 +131,37 @@ bool besom_os_commit(void *self, void *start, size_t bytes) {
     if (record) {
         size_t offset = (size_t)((char *)start - record->start);
         size_t first = offset / CHUNK_BYTES;
-        size_t end = align_up(offset + bytes, CHUNK_BYTES) / CHUNK_BYTES;
-        while (first < end && record->open[first])
+        size_t end = chunks_in(offset + bytes);
+        while (first < end && record->chunks[first].open)
             first++;
-        while (first < end && record->open[end - 1])
+        while (first < end && record->chunks[end - 1].open)
             end--;
         done = first == end || open_chunks(record, first, end_ahead(record, end)) ||
                open_chunks(record, first, end);
+        if (done)
+            besom_os_chunks_commit(record, offset, bytes);
     }
     pthread_mutex_unlock(&lock);
     return done;
+}
+
+/* False if the range is in no large reservation. */
+static bool tell_chunks(void (*note)(reservation *, size_t, size_t), char *start, size_t bytes) {
+    pthread_mutex_lock(&lock);
+    reservation *record = *find(start);
+    if (record && bytes)
+        note(record, (size_t)(start - record->start), bytes);
+    pthread_mutex_unlock(&lock);
+    return record;
+}
+
+bool besom_os_is_reserved(char *start) {
+    return tell_chunks(NULL, start, 0);
+}
+
+void besom_os_expect_dense(void *self, void *start, size_t bytes) {
+    (void)self;
+    tell_chunks(besom_os_chunks_ask_huge, start, bytes);
 }
 
 /* Drops the system's pages that lie wholly in the range, since madvise would round a part of one up
@@ -176,18 +176,24 @@ static size_t drop_whole_pages(char *start, size_t bytes, char **first) {
 
 void besom_os_discard(void *self, void *start, size_t bytes) {
     (void)self;
+    tell_chunks(besom_os_chunks_withdraw_huge, start, bytes);
     char *first;
     drop_whole_pages(start, bytes, &first);
 }
 
-/* Parts of pages and locked pages (mlockall) stay, yet must read as zero at the next commit. */
-void besom_os_decommit(void *self, void *start, size_t bytes) {
-    (void)self;
+/* Parts of pages and locked pages (mlockall) stay, yet must read as zero. */
+void besom_os_drop_to_zero(char *start, size_t bytes) {
     char *first;
     size_t dropped = drop_whole_pages(start, bytes, &first);
-    size_t head = (size_t)(first - (char *)start);
+    size_t head = (size_t)(first - start);
     __builtin_memset(start, 0, head);
     __builtin_memset(first + dropped, 0, bytes - head - dropped);
+}
+
+void besom_os_decommit(void *self, void *start, size_t bytes) {
+    (void)self;
+    tell_chunks(besom_os_chunks_decommit, start, bytes);
+    besom_os_drop_to_zero(start, bytes);
 }
 
 /* A locked no-op writes without disturbing other writers. Unlike madvise it leaves the address

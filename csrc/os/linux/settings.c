@@ -15,6 +15,7 @@
 #define MIN_SEGMENT_BYTES (32 * KIB)
 #define MAX_SEGMENT_BYTES (2 * MIB)
 #define NS_PER_US 1000
+#define NEGATED 0 /* in place of a unit: the field says the opposite */
 
 typedef struct variable {
     const char *name;
@@ -35,6 +36,7 @@ static const variable variables[] = {
     {"BESOM_PAUSE_GOAL_US", FIELD(pause_goal_ns), 1, UINT32_MAX, NS_PER_US},
     {"BESOM_CONSERVE", FIELD(conserve), 0, MAX_CONSERVE, 1},
     {"BESOM_RETAIN", FIELD(retain_memory), 0, 1, 1},
+    {"BESOM_HUGE_PAGES", FIELD(no_huge_pages), 0, 1, NEGATED},
     {"BESOM_COUNT_OBJECTS", FIELD(count_objects), 0, 1, 1},
     {"BESOM_ALWAYS_PARALLEL", FIELD(always_parallel), 0, 1, 1},
 };
@@ -73,6 +75,8 @@ bool besom_os_read_number(const char *name, uint64_t least, uint64_t most, uint6
 }
 
 besom_status besom_posix_read_settings(besom_settings *settings, char *message, size_t capacity) {
+    /* A caller that gives no size may have the first release's struct. */
+    size_t size = settings->size ? settings->size : offsetof(besom_settings, no_huge_pages);
     for (const variable *each = variables; each < variables + COUNT_OF(variables); each++) {
         uint64_t value = 0;
         if (!text_of(each->name))
@@ -84,7 +88,9 @@ besom_status besom_posix_read_settings(besom_settings *settings, char *message, 
                            text_of(each->name));
             return BESOM_BAD_ARGUMENT;
         }
-        value *= each->unit;
+        value = each->unit == NEGATED ? !value : value * each->unit;
+        if (each->offset + each->width > size)
+            continue;
         memcpy((char *)settings + each->offset, &value, each->width); /* little-endian */
     }
     return BESOM_OK;

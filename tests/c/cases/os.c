@@ -18,7 +18,7 @@
 #define LINE_BYTES 512
 
 static besom_host os(void) {
-    besom_host host = {0};
+    besom_host host = {.size = sizeof host};
     besom_posix_host(&host);
     return host;
 }
@@ -33,7 +33,7 @@ CASE(machine) {
 }
 
 typedef struct mappings {
-    size_t count, accessible_bytes, huge_bytes;
+    size_t count, accessible_bytes, huge_bytes, dumped_bytes;
 } mappings;
 
 static mappings mappings_in(const char *start, size_t bytes) {
@@ -48,8 +48,9 @@ static mappings mappings_in(const char *start, size_t bytes) {
             overlap = low >= start && low < start + bytes ? (size_t)(high - low) : 0;
             found.count += overlap > 0;
             found.accessible_bytes += rest[1] == 'r' ? overlap : 0;
-        } else if (strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0 && strstr(line, " hg")) {
-            found.huge_bytes += overlap;
+        } else if (strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0) {
+            found.huge_bytes += strstr(line, " hg") ? overlap : 0;
+            found.dumped_bytes += strstr(line, " dd") ? 0 : overlap;
         }
     }
     CHECK(!fclose(maps));
@@ -63,21 +64,38 @@ CASE(rising_commits) {
     CHECK(mappings_in(start, 8 * GIB).accessible_bytes == 0);
     for (size_t offset = 0; offset < 63 * MIB; offset += 16 * KIB) {
         CHECK(host.commit(NULL, start + offset, 16 * KIB));
+        host.expect_dense(NULL, start + offset, 16 * KIB);
         if (offset % (8 * MIB) == 0)
             start[offset] = 1;
     }
-    for (size_t offset = 0; offset < 62 * MIB; offset += 2 * MIB)
-        host.decommit(NULL, start + offset, MIB);
     mappings found = mappings_in(start, 8 * GIB);
     size_t open = found.accessible_bytes;
-    CHECK(found.count <= 3 && open > 64 * MIB && open <= 128 * MIB);
-    CHECK(found.huge_bytes == open - 6 * MIB ||
-          access("/sys/kernel/mm/transparent_hugepage", F_OK));
+    CHECK(found.count <= 5 && open > 64 * MIB && open <= 128 * MIB);
+    CHECK(found.huge_bytes >= 58 * MIB || access("/sys/kernel/mm/transparent_hugepage", F_OK));
+    for (size_t offset = 0; offset < 64 * MIB; offset += 2 * MIB)
+        host.decommit(NULL, start + offset, MIB);
+    found = mappings_in(start, 8 * GIB);
+    CHECK(found.count <= 3 && found.huge_bytes == 0 && found.dumped_bytes == 62 * MIB);
 
     CHECK(host.commit(NULL, start + 4 * GIB, BESOM_PAGE_BYTES));
     CHECK(mappings_in(start, 8 * GIB).accessible_bytes == open + 2 * MIB + GIB);
     host.release(NULL, start, 8 * GIB);
     CHECK(msync(start, BESOM_PAGE_BYTES, MS_ASYNC) && errno == ENOMEM);
+}
+
+/* Gives back every other chunk of a big heap, and then takes some again. */
+CASE(chequered_chunks) {
+    const size_t bytes = 32 * GIB, chunk = 2 * MIB;
+    besom_host host = os();
+    char *start = host.reserve(NULL, bytes, chunk);
+    CHECK(start && host.commit(NULL, start, bytes));
+    host.expect_dense(NULL, start, bytes);
+    for (size_t offset = 0; offset < bytes; offset += 2 * chunk)
+        host.decommit(NULL, start + offset, chunk);
+    mappings found = mappings_in(start, bytes);
+    CHECK(found.count < 4200 && found.huge_bytes <= bytes / 2);
+    CHECK(found.dumped_bytes >= bytes / 2 && found.dumped_bytes < bytes);
+    CHECK(host.commit(NULL, start, bytes) && mappings_in(start, bytes).dumped_bytes == bytes);
 }
 
 /* arguments[0] names the reason. */

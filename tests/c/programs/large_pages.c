@@ -1,4 +1,4 @@
-/* For LD_PRELOAD: sysconf and madvise behave as on a system whose pages have $PAGE_BYTES. */
+/* For LD_PRELOAD: sysconf, madvise and mincore behave as if pages had $PAGE_BYTES. */
 #include <dlfcn.h>
 #include <errno.h>
 #include <stdint.h>
@@ -25,4 +25,12 @@ int madvise(void *start, size_t bytes, int advice) {
         return -1;
     }
     return (int)syscall(SYS_madvise, start, (bytes + mask) & ~mask, advice);
+}
+
+/* A large page is resident if its first small one is. */
+int mincore(void *start, size_t bytes, unsigned char *resident) {
+    for (size_t at = 0; at < bytes; at += page_bytes())
+        if (syscall(SYS_mincore, (char *)start + at, 1, resident++))
+            return -1;
+    return 0;
 }

@@ -1,0 +1,49 @@
+"""Resident memory, huge pages and core dumps, as the kernel reports them."""
+
+import json
+import os
+
+import pytest
+from c_programs import MODES, program, run
+
+KIB = 1 << 10
+MIB = 1 << 20
+GIB = 1 << 30
+both_modes = pytest.mark.parametrize("mode", MODES)
+HAS_HUGE_PAGES = os.path.exists("/sys/kernel/mm/transparent_hugepage")
+
+
+def reports(*arguments, **settings):
+    output = run(program("cases"), *arguments, BESOM_WORKERS=2, **settings)
+    return [json.loads(line) for line in output.splitlines()]
+
+
+@both_modes
+@pytest.mark.parametrize("kind", ["bytes", "references"])
+@pytest.mark.parametrize("count, size", [(1024, MIB), (1, GIB), (16, 16 * MIB)])
+def test_pages_that_the_program_never_touched_stay_untouched(mode, kind, count, size):
+    [after] = reports("sparse_arrays", mode, kind, count, size)
+    assert after["resident"] <= 32 * MIB
+
+
+@both_modes
+def test_untouched_pages_stay_so_when_they_are_reused_or_moved(mode):
+    [after] = reports("sparse_arrays_reused", mode, 128 * MIB, BESOM_RETAIN=1)
+    assert after["resident"] <= 24 * MIB
+
+
+@both_modes
+@pytest.mark.parametrize("objects", ["small", "large"])
+def test_filled_memory_asks_for_huge_pages_until_it_leaves_memory_and_dumps(mode, objects):
+    before, built, after = reports("built_and_dropped", mode, objects, 128 * MIB)
+    assert built["huge"] >= 80 * MIB or not HAS_HUGE_PAGES
+    assert built["dumped"] >= before["dumped"] + 120 * MIB
+    assert after["dumped"] <= before["dumped"] + 40 * MIB
+    assert after["refillable"] <= 4 * MIB
+
+
+@pytest.mark.parametrize("objects", ["small", "large"])
+def test_a_setting_turns_huge_pages_off(objects):
+    _, built, _ = reports("built_and_dropped", "generational", objects, 32 * MIB,
+                          BESOM_HUGE_PAGES=0)
+    assert built["huge"] == 0
