@@ -31,7 +31,7 @@ MUTANTS = [
            "__atomic_store_n(&barrier->bundles[at >> BESOM_BUNDLE_SHIFT], 0xFF, __ATOMIC_RELAXED);",
            "", WALKS),
     Mutant("a bulk copy dirties only its first card",
-           "[CARDS_DIRTY], destination, bytes)", "[CARDS_DIRTY], destination, 1)", WALKS),
+           "[CARDS_DIRTY], destination, bytes)", "[CARDS_DIRTY], destination, 1)", EDGES),
     Mutant("an overlapping bulk copy runs forward",
            "(uintptr_t)to - (uintptr_t)from >= count * WORD", "true", WALKS),
     Mutant("a card scan skips the object that starts before the card",
