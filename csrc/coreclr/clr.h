@@ -6,6 +6,7 @@
 #ifndef BESOM_CLR_H
 #define BESOM_CLR_H
 
+#include "../core/base/layout.h"
 #include "../os/os.h"
 #include "runtime.h"
 
@@ -41,6 +42,7 @@ typedef struct clr_state {
     int log;            /* a descriptor, or -1 */
     uint32_t runtime_interface;
     bool no_affinity;
+    bool in_pause;           /* for the reader of a dump; written with the world stopped */
     besom_settings settings; /* in force at start-up */
     clr_limits limits;       /* the runtime lets one thread at a time refresh them */
     uint64_t start_ns;
@@ -175,6 +177,10 @@ void clr_trace_allocation(const besom_context *context, besom_object *object, si
 /* walks.c */
 typedef void range_callback(void *argument, int generation, char *start, char *used_end, char *end);
 void clr_walk_ranges(range_callback *visit, void *argument);
+
+/* dumps.c */
+void clr_describe_to_dumps(debugger_variables *variables);
+extern const LayoutEntry clr_frozen_layout[];
 
 /* frozen.c: with the world stopped. */
 void clr_walk_frozen_objects(bool (*visit)(besom_object *object, void *argument), void *argument);

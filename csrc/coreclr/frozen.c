@@ -19,6 +19,14 @@ typedef struct frozen_segment {
 static besom_os_mutex lock;
 static frozen_segment *segments;
 
+const LayoutEntry clr_frozen_layout[] = {
+    {"frozen_segments", (uintptr_t)&segments},
+    LAYOUT_FIELD(frozen_segment, next),
+    LAYOUT_FIELD(frozen_segment, first_object),
+    LAYOUT_FIELD(frozen_segment, end),
+    END_OF_LAYOUT,
+};
+
 static frozen_segment *register_frozen_segment(void *self, const segment_info *info) {
     frozen_segment *segment = malloc(sizeof *segment);
     if (!segment)

@@ -6,8 +6,6 @@
 #include <stdlib.h>
 
 #define MARKER_LINE_BYTES 16
-#define DEBUGGER_MAJOR 2
-#define DEBUGGER_ZERO_BYTES 4096 /* more than any one of the stock collector's variables */
 #define WAY_BACK                                                                                   \
     "or unset DOTNET_GCPath, DOTNET_GCName and System.GC.Path to run on the stock collector."
 
@@ -94,23 +92,6 @@ static clr_interface *gather_heap_methods(void) {
     return &heap;
 }
 
-/* The dump writer follows each of these pointers, and crashes on a null one. They describe a stock
- * heap that is empty and cannot be walked, so a debugger says that instead of guessing. */
-static void describe_to_debuggers(debugger_variables *variables) {
-    static char zeros[DEBUGGER_ZERO_BYTES] __attribute__((aligned(sizeof(void *))));
-    /* Not const: a dump keeps only writable memory. */
-    static void *empty_queue = zeros;
-    static int32_t invalid = 1, oldest = OLDEST_GENERATION;
-    variables->major = DEBUGGER_MAJOR;
-    variables->minor = 0;
-    variables->generation_count = BESOM_SPACES;
-    for (size_t i = 0; i < COUNT_OF(variables->addresses); i++)
-        variables->addresses[i] = zeros;
-    variables->addresses[ADDRESS_OF_OLDEST_GENERATION] = &oldest;
-    variables->addresses[ADDRESS_OF_FINALIZER_QUEUE] = &empty_queue;
-    variables->addresses[ADDRESS_OF_STRUCTURES_INVALID] = &invalid;
-}
-
 static void refuse(bool newer) {
     clr_complain("this runtime is %s than this version supports, which is .NET 8 and later with "
                  "GC interface %d.x (the runtime's own interface is %u). %s, " WAY_BACK,
@@ -157,6 +138,6 @@ EXPORT hresult GC_Initialize(clr_runtime *runtime, clr_interface **heap, clr_int
     clr_modes_start();
     *heap = gather_heap_methods();
     *handles = &clr_handle_manager;
-    describe_to_debuggers(variables);
+    clr_describe_to_dumps(variables);
     return RESULT_OK;
 }

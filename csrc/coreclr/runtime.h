@@ -138,7 +138,8 @@ typedef struct debugger_variables {
 enum {
     ADDRESS_OF_OLDEST_GENERATION = 4,
     ADDRESS_OF_FINALIZER_QUEUE = 15,
-    ADDRESS_OF_STRUCTURES_INVALID = 21
+    ADDRESS_OF_STRUCTURES_INVALID = 21,
+    ADDRESS_OF_HANDLE_MAP = 26
 };
 
 typedef struct scan_context {
@@ -259,7 +260,7 @@ typedef struct runtime_methods {
     void (*enable_finalization)(void *, bool has_work);
     clr_method unused_29;
     bool (*finalize_eagerly)(void *, besom_object *);
-    clr_method unused_31;
+    const besom_type *(*free_type)(void *);
     bool (*get_flag)(void *, const char *name, const char *key, bool *value);
     bool (*get_number)(void *, const char *name, const char *key, uint64_t *value);
     bool (*get_text)(void *, const char *name, const char *key, const char **value);

@@ -55,12 +55,14 @@ void clr_retire_contexts(void) {
 
 static void stop_world(void *self) {
     RUNTIME(suspend, SUSPEND_FOR_GC);
+    clr.in_pause = true;
     clr_retire_contexts();
     clr_roll_open();
 }
 
 static void resume_world(void *self) {
     clr_roll_close();
+    clr.in_pause = false;
     RUNTIME(restart, true);
 }
 

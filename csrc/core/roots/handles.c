@@ -5,6 +5,7 @@
  * collection, so it holds the lock for each pass that writes to them, and skips null targets. */
 #include "handles.h"
 
+#include "../base/layout.h"
 #include "../space/segments.h"
 #include "../work/worklist.h"
 
@@ -24,6 +25,13 @@ struct HandleBlock {
     besom_handle handles[BLOCK_HANDLES];
     char unused[BESOM_SECONDARY_OFFSET - BLOCK_HANDLES * WORD];
     void *extra[BLOCK_HANDLES];
+};
+
+const LayoutEntry bs_handle_layout[] = {
+    LAYOUT_FIELD(HandleBlock, next),
+    LAYOUT_FIELD(HandleBlock, handles),
+    LAYOUT_FIELD(HandleBlock, extra),
+    END_OF_LAYOUT,
 };
 
 _Static_assert(sizeof(HandleBlock) <= BESOM_PAGE_BYTES, "a handle's page is its block");
