@@ -1,6 +1,7 @@
 /* Allocation: from the context if it has room, and otherwise by refilling it or collecting. */
 #include "heap.h"
 
+#include "base/shape.h"
 #include "collect/background.h"
 #include "collect/causes.h"
 #include "collect/pause.h"
@@ -112,6 +113,15 @@ besom_object *besom_alloc(besom_heap *heap, besom_context *context, size_t bytes
     return object;
 }
 
+static NOINLINE uint32_t flags_for_shape(Heap *heap, const besom_type *type, uint32_t flags) {
+    flags = (flags & ~(uint32_t)BESOM_ALLOC_UNZEROED) | BESOM_ALLOC_REFERENCES;
+    if (!shape_of(&heap->platform, type)->conservative)
+        return flags;
+    if (!LOAD(heap->roots.has_guesses))
+        STORE(heap->roots.has_guesses, true);
+    return flags | BESOM_ALLOC_PINNED;
+}
+
 besom_status besom_new(besom_heap *heap, besom_context *context, const besom_type *type,
                        int64_t length, uint32_t flags, besom_object **object) {
     bool has_components = type->flags & BESOM_TYPE_HAS_COMPONENTS;
@@ -121,6 +131,8 @@ besom_status besom_new(besom_heap *heap, besom_context *context, const besom_typ
     flags &= BESOM_ALLOC_LARGE | BESOM_ALLOC_PINNED | BESOM_ALLOC_UNZEROED;
     if (type->flags & BESOM_TYPE_HAS_REFERENCES)
         flags = (flags & ~(uint32_t)BESOM_ALLOC_UNZEROED) | BESOM_ALLOC_REFERENCES;
+    else if (UNLIKELY(type->flags & heap->platform.shaped_flag))
+        flags = flags_for_shape(heap, type, flags);
     if (type->flags & BESOM_TYPE_HAS_FINALIZER)
         flags |= BESOM_ALLOC_FINALIZE;
     Object *fresh = besom_alloc(heap, context, size_for(type, (size_t)length), flags);

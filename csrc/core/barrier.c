@@ -11,6 +11,12 @@ void besom_store(besom_heap *heap, besom_object **slot, besom_object *value) {
     besom_write(&heap->space.barrier, slot, value);
 }
 
+void besom_store_value(besom_heap *heap, besom_value *slot, besom_value value) {
+    RELEASE(*slot, value); /* as besom_write */
+    besom_written(&heap->space.barrier, slot,
+                  besom_value_target(&heap->platform.settings.tagging, value));
+}
+
 /* Word by word, so that no reference is ever torn. Release: as besom_write. What another
  * thread has just stored in the source is ordered by the address dependency alone. */
 static void copy_words(uintptr_t *to, const uintptr_t *from, size_t count) {

@@ -34,10 +34,13 @@ static besom_status set_up(Heap *heap) {
     platform->pause_goal_ns = platform->settings.pause_goal_ns;
     platform->background = platform->settings.background;
     platform->page_bytes = larger(platform->host.page_bytes, BESOM_PAGE_BYTES);
+    bs_settings_derive(platform);
     if (!bs_space_create(&heap->space, platform) || !bs_gang_create(&heap->gang, platform) ||
         !bs_roots_create(&heap->roots, &heap->space, &heap->gang) ||
         !bs_collector_create(&heap->collector, &heap->roots))
         return BESOM_OUT_OF_MEMORY;
+    if ((heap->space.barrier.low + heap->space.barrier.bytes - 1) & ~platform->guess_bits)
+        return BESOM_BAD_ARGUMENT; /* the tagging takes bits that the heap's addresses need */
     bool has_room = bs_segments_room(&heap->space, false) >= 2 * heap->space.segment_bytes;
     return has_room ? BESOM_OK : BESOM_BAD_HEAP_SIZE;
 }

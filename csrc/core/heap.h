@@ -19,5 +19,7 @@ struct besom_heap {
 void bs_copy_sized(void *to, size_t to_size, const void *from, size_t from_size);
 /* Checks the host and the settings, and fills in the defaults. */
 besom_status bs_settings_resolve(const besom_host *host, besom_settings *settings);
+/* Fills in the platform's flags and masks, which follow from its settings. */
+void bs_settings_derive(Platform *platform);
 
 #endif

@@ -15,6 +15,8 @@
 #define LONGEST_PAUSE_GOAL_NS (100 * SECOND_NS) /* keeps doubled deadlines from overflowing */
 #define DEFAULT_HIGH_LOAD_PERCENT 90
 #define MOST_CONSERVE 9
+#define TAGGABLE_BITS 0xFFFF800000000007 /* that no address of user space needs */
+#define MOST_TAG 63
 
 void bs_copy_sized(void *to, size_t to_size, const void *from, size_t from_size) {
     if (to_size <= sizeof(size_t))
@@ -64,12 +66,31 @@ static uint64_t pause_goal(uint64_t wanted_ns) {
 
 #define DEFAULT_TO(field, value) ((field) = (field) ? (field) : (value))
 
+static bool resolve_tagging(besom_tagging *tagging) {
+    uint64_t mask = tagging->tag_mask, last_tag = mask ? mask >> lowest_bit(mask) : 0;
+    if (!mask)
+        DEFAULT_TO(tagging->reference_tags, 1);
+    return !((mask | tagging->box_mask) & ~TAGGABLE_BITS) && !(mask & tagging->box_mask) &&
+           !(tagging->box & ~tagging->box_mask) && last_tag <= MOST_TAG &&
+           !(last_tag & (last_tag + 1)) && tagging->reference_tags &&
+           tagging->reference_tags >> last_tag <= 1;
+}
+
+void bs_settings_derive(Platform *platform) {
+    const besom_settings *settings = &platform->settings;
+    platform->shaped_flag = settings->shaped_types ? BESOM_TYPE_SHAPED : 0;
+    platform->rare_flags = settings->collectible_flag | platform->shaped_flag;
+    platform->address_bits = ~(settings->tagging.box_mask | settings->tagging.tag_mask);
+    platform->guess_bits = platform->address_bits | (WORD - 1);
+}
+
 besom_status bs_settings_resolve(const besom_host *host, besom_settings *settings) {
     if (!is_whole(host))
         return BESOM_BAD_HOST;
     if ((unsigned)settings->mode > BESOM_GENERATIONAL ||
         (unsigned)settings->background > BESOM_BACKGROUND_STEPPED ||
-        settings->conserve > MOST_CONSERVE || settings->high_load_percent > 100)
+        settings->conserve > MOST_CONSERVE || settings->high_load_percent > 100 ||
+        !resolve_tagging(&settings->tagging))
         return BESOM_BAD_ARGUMENT;
     settings->background = possible_background(host, settings->mode, settings->background);
     settings->workers = host->start_thread ? (uint32_t)clamp(settings->workers, 1, MAX_WORKERS) : 1;

@@ -64,9 +64,54 @@ typedef struct besom_object {
 
 size_t besom_object_size(const besom_object *object);
 
-/* Visits each reference slot of any object, in or outside a heap, null slots included. */
+/* Visits each slot that a GCDesc describes, of an object in or outside a heap, null ones too. */
 void besom_object_slots(besom_object *object, void (*visit)(besom_object **slot, void *argument),
                         void *argument);
+
+/* ---- Tagged values and shaped types: for the runtimes of other languages ---------------------*/
+
+/* A word that is either a reference with a tag, or data that the collector leaves alone. */
+typedef uint64_t besom_value;
+
+/* A value is a reference if (value & box_mask) == box and its tag is one of reference_tags. Its
+ * other bits are then the address of an object, or a constant below BESOM_PAGE_BYTES. The two masks
+ * share no bit, and lie in bits 0 to 2 and 47 to 63. All zero: every value is a plain reference. */
+typedef struct besom_tagging {
+    uint64_t box_mask, box;
+    uint64_t tag_mask;       /* at most six adjacent bits */
+    uint64_t reference_tags; /* bit n is set if the tag n marks a reference */
+} besom_tagging;
+
+/* Only in a heap with settings.shaped_types: the word in front of the type points to a besom_shape.
+ * Such a type has no GCDesc, and so no BESOM_TYPE_HAS_REFERENCES. besom_new makes its objects, and
+ * besom_try_new may unless they are conservative. */
+#define BESOM_TYPE_SHAPED 0x00400000
+
+/* Adjacent slots: plain references, or values if `tagged`. */
+typedef struct besom_run {
+    uint32_t offset, count;
+    bool tagged;
+} besom_run;
+
+typedef struct besom_tracer besom_tracer;
+
+typedef struct besom_shape {
+    size_t size;
+    /* Offsets count from the type word, and from the start of an element. With components, the
+     * elements start at base_size - BESOM_HEADER_BYTES. No two runs overlap. */
+    const besom_run *fields, *element;
+    uint32_t field_runs, element_runs;
+    /* Reports each further slot of the object once. It is called only with the world stopped, but
+     * on several threads at once, and perhaps for a copy or for an object that is still all zero.
+     * It may read nothing of the heap but the object, and may call only the next two functions. */
+    void (*trace)(void *object, besom_tracer *tracer);
+    /* In place of all the above: each word is a guess, as in besom_root_range. Stores of references
+     * still need the barrier. The objects lie in the pinned space. */
+    bool conservative;
+} besom_shape;
+
+void besom_trace_reference(besom_tracer *tracer, void *slot);
+void besom_trace_value(besom_tracer *tracer, besom_value *slot);
 
 /* ---- What a collection reports ---------------------------------------------------------------*/
 
@@ -265,6 +310,9 @@ typedef struct besom_host {
      */
     size_t (*written_bytes)(void *self, void *start, size_t bytes);
     void (*clear)(void *self, void *start, size_t bytes);
+    /* For the verifier's messages: the name of a type, or with an offset other than 0 that of the
+     * field there. It may be NULL, and must last until the next call. */
+    const char *(*name_of)(void *self, const besom_type *type, size_t offset);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/
@@ -309,6 +357,11 @@ typedef struct besom_settings {
      * collection if need be. BESOM_BACKGROUND_THREAD implies it. */
     bool collect_when_idle;
     uint64_t no_huge_pages; /* 1: the host's expect_dense is never called */
+    besom_tagging tagging;
+    bool shaped_types; /* BESOM_TYPE_SHAPED has its meaning */
+    /* Of objects that are found dead together, each is queued for finalization before those that it
+     * reaches through fields. The members of a cycle come in any order. */
+    bool ordered_finalizers;
 } besom_settings;
 
 /* Both structs are copied. */
@@ -388,6 +441,8 @@ const besom_barrier *besom_heap_barrier(besom_heap *heap);
 
 /* besom_write, out of line. */
 void besom_store(besom_heap *heap, besom_object **slot, besom_object *value);
+/* The same for a tagged slot. */
+void besom_store_value(besom_heap *heap, besom_value *slot, besom_value value);
 /* memmove in whole aligned words, then the barrier for all of the destination. */
 void besom_copy(besom_heap *heap, void *destination, const void *source, size_t bytes);
 
@@ -395,11 +450,15 @@ void besom_copy(besom_heap *heap, void *destination, const void *source, size_t 
 
 #define BESOM_ROOT_INTERIOR 1 /* points anywhere into an object, or at none */
 #define BESOM_ROOT_PINNED 2
+#define BESOM_ROOT_TAGGED 4 /* the slot is a besom_value */
 
 /* The slot is written later in the pause if its target moves, so it must outlive scan_roots:
  * report a temporary as pinned. Null and outside addresses are fine; so are repeats. */
 void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags);
-/* Each aligned word of [start, end) is a guess: what it points into is kept and pinned. */
+/* Reports each of [start, end) as a tagged root. */
+void besom_root_values(besom_visitor *visitor, besom_value *start, const besom_value *end);
+/* Each aligned word of [start, end) is a guess: what it points into is kept and pinned. The high
+ * bits of the heap's tagging are ignored. */
 void besom_root_range(besom_visitor *visitor, const void *start, const void *end);
 /* Clears the slot if its target died, and updates it if it moved. */
 void besom_weak_root(besom_visitor *visitor, besom_object **slot);
@@ -546,6 +605,14 @@ const char *besom_verify(besom_heap *heap);
 #pragma GCC visibility pop
 
 /* ---- Inline fast paths -----------------------------------------------------------------------*/
+
+/* The address in a value, or NULL if it is no reference. The tagging has its defaults resolved. */
+static inline besom_object *besom_value_target(const besom_tagging *tagging, besom_value value) {
+    uint64_t tag = (value & tagging->tag_mask) >> __builtin_ctzll(tagging->tag_mask | 1ULL << 63);
+    if ((value & tagging->box_mask) != tagging->box || !(tagging->reference_tags >> tag & 1))
+        return NULL;
+    return (besom_object *)(value & ~(tagging->box_mask | tagging->tag_mask));
+}
 
 /* Bump allocation of a small object with no finalizer. `bytes` is a multiple of 8, at least 24.
  * Returns NULL when the context is used up: call besom_new then. */

@@ -32,7 +32,7 @@ Id allocate(Shape shape, uint32_t length, uint32_t flags) {
     shadows[id].never_moves = flags & BESOM_ALLOC_PINNED;
     TRACE("has made object %d: shape %d, length %u, at %p", id, shape, length, (void *)object);
     model.allocated_bytes += type_of_shape(shape)->base_size;
-    if (shape >= REFERENCES)
+    if (shape >= VALUES)
         model.allocated_bytes += length * WORD * (shape == RECORDS ? RECORD_WORDS : 1);
     return id;
 }
@@ -69,7 +69,7 @@ static void store(Place place, Id target) {
         return;
     TRACE("stores object %d in slot %zu of object %d", target, place.index, place.holder);
     *slot = (Slot){target, true};
-    besom_store(heap, slot_address(place.holder, place.index), shadows[target].address);
+    store_in_slot(place.holder, place.index, target);
     slot->busy = false;
 }
 
@@ -115,6 +115,17 @@ static Id allocate_small(uint32_t flags) {
 
 void add_small_array(void) {
     link_object(allocate_small(0));
+}
+
+void add_shaped(void) {
+    static const Shape shapes[] = {TAGGED, TAGGED, TRACED, GUESSED, VALUES};
+    Shape shape = shapes[below(COUNT(shapes))];
+    uint32_t most_values = one_in(4) ? 3 * LARGE_BYTES / WORD : USED_SLOTS;
+    Id id = allocate(shape, shape == VALUES ? between(1, most_values) : NODE_SLOTS, 0);
+    if (!id)
+        return;
+    store(place_in(id), take_object());
+    link_object(id);
 }
 
 void add_pinned(void) {

@@ -23,8 +23,9 @@ void link_object(Id id);
 /* Stores it in the holder's first slot. */
 void link_into(Id holder, Id id);
 
-Action plant_roots, add_node, add_small_array, add_pinned, add_graph, make_garbage, replace_large,
-    add_raw_large, move_reference, share_reference, drop_reference, copy_references, change_root;
+Action plant_roots, add_node, add_small_array, add_shaped, add_pinned, add_graph, make_garbage,
+    replace_large, add_raw_large, move_reference, share_reference, drop_reference, copy_references,
+    change_root;
 
 /* ---- act_on_handles.c ---- */
 

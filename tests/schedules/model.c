@@ -47,7 +47,7 @@ Shadow shadows[MOST_OBJECTS];
 static Slot slots[MOST_SLOTS];
 
 const besom_type *type_of_shape(Shape shape) {
-    return &types[shape].type;
+    return shaped_type(shape) ? shaped_type(shape) : &types[shape].type;
 }
 
 static uint32_t *program_header(const besom_object *object) {
@@ -98,7 +98,7 @@ bool contents_are_intact(Id id) {
     if (shadow->address->type != type_of_shape(shadow->shape))
         return false;
     if (shadow->shape < RECORDS)
-        return shadow->shape != REFERENCES || shadow->address->length == shadow->length;
+        return shadow->shape < VALUES || shadow->address->length == shadow->length;
     for (size_t index = first, words = body_words(shadow); index < words; index += stride)
         changed |= body[index] ^ filler;
     return !changed && shadow->address->length == shadow->length;

@@ -19,7 +19,21 @@
 
 typedef uint16_t Id; /* 0 is null */
 
-typedef enum { NODE, FINALIZABLE, CRITICAL, COLLECTIBLE, REFERENCES, RECORDS, WORDS, SHAPES } Shape;
+/* Nodes come first, then arrays. The four from TAGGED to VALUES are shaped types. */
+typedef enum {
+    NODE,
+    FINALIZABLE,
+    CRITICAL,
+    COLLECTIBLE,
+    TAGGED,
+    TRACED,
+    GUESSED,
+    VALUES,
+    REFERENCES,
+    RECORDS,
+    WORDS,
+    SHAPES
+} Shape;
 
 typedef struct {
     Id target;
@@ -82,6 +96,15 @@ Root *own_root(void);
 void root_set(Root *root, Id target, RootKind kind);
 besom_object *root_word(const Root *root);
 bool handle_is_strong(const Handle *entry);
+
+/* ---- shaped.c ---- */
+
+void declare_shaped_types(besom_settings *settings);
+/* NULL for a shape that is not one of these types. */
+const besom_type *shaped_type(Shape shape);
+/* Stores the word that stands for the target in that kind of object. */
+void store_in_slot(Id holder, size_t index, Id target);
+bool slot_holds(Id holder, size_t index, Id target);
 
 /* ---- oracle.c ---- */
 

@@ -55,9 +55,9 @@ static void reach(Id id) {
     for (size_t index = 0; index < shadow->slot_count; index++) {
         Id target = shadow->slots[index].target;
         reach(target);
-        EXPECT(*slot_address(id, index) == shadows[target].address,
-               "slot %zu of object %d holds %p, not object %d at %p", index, id,
-               (void *)*slot_address(id, index), target, (void *)shadows[target].address);
+        EXPECT(slot_holds(id, index, target), "slot %zu of object %d holds %p, not object %d at %p",
+               index, id, (void *)*slot_address(id, index), target,
+               (void *)shadows[target].address);
     }
 }
 

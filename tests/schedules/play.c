@@ -60,6 +60,8 @@ static void create_heap(void) {
     settings.verify = one_in(VERIFY_ODDS);
     settings.stress = one_in(STRESS_ODDS) ? between(8, 64) : 0;
     stage.phase->settle(&settings);
+    if (stage.scenario->settle)
+        stage.scenario->settle(&settings);
     pages_begin(&host);
     world_begin(&host);
     model_begin(&host);

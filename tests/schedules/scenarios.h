@@ -12,6 +12,7 @@ typedef struct {
     int actions_each;              /* of a thread, at most */
     Action *actions[MOST_ACTIONS]; /* drawn evenly; the list ends at the first NULL */
     Action *prepare;               /* runs once before the old generation is made; or NULL */
+    void (*settle)(besom_settings *settings); /* or NULL */
 } Scenario;
 
 typedef struct {

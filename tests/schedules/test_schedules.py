@@ -13,7 +13,8 @@ SEEDS_EACH = 700
 MARKING_SEEDS = 2000  # races with the marker have the narrowest windows
 LONG_SEEDS = 10_000
 SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "proofs",
-             "finalizers", "threads", "frozen", "sweeping", "loaders", "controls", "memory")
+             "finalizers", "threads", "frozen", "sweeping", "loaders", "controls", "memory",
+             "tagged")
 # What a phase must bring about in most schedules, or its cases would prove little.
 PHASES = {"marking": "cycles", "young": "young", "cycle": "cycles", "full": "full"}
 CASES = [f"{scenario}/{phase}" for scenario in SCENARIOS for phase in PHASES]

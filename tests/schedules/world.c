@@ -37,6 +37,10 @@ void unblock(void) {
     world.runners++;
 }
 
+bool world_is_stopped(void) {
+    return world.stopped && !world.runners;
+}
+
 void safepoint(void) {
     if (!world.stopped)
         return;

@@ -16,6 +16,7 @@ void world_attach(void);
 void world_detach(void);
 besom_context *own_context(void);
 
+bool world_is_stopped(void);
 void safepoint(void);
 /* Around a stretch in which the calling thread touches no object, and pauses go on without it. */
 void block(void);

@@ -8,7 +8,11 @@ typedef struct {
     /* Fixed once the heap is made. */
     besom_host host;
     besom_settings settings;
-    size_t page_bytes; /* the system's */
+    size_t page_bytes;      /* the system's */
+    uint32_t shaped_flag;   /* BESOM_TYPE_SHAPED where it has its meaning, or 0 */
+    uint32_t rare_flags;    /* of the types that need more than their GCDesc */
+    uintptr_t address_bits; /* of a reference, tagged or not */
+    uintptr_t guess_bits;   /* the same with the low tag, which leaves a guess inside its object */
     /* Atomic: besom_heap_set changes these at any time. `settings` has only their first values. */
     uint64_t limit_bytes, pause_goal_ns;
     besom_background background;

@@ -2,11 +2,16 @@
 #ifndef BESOM_CHECK_H
 #define BESOM_CHECK_H
 
+#include "../base/text.h"
 #include "../roots/roots.h"
 
 typedef struct {
-    char text[160];
+    char text[400];
 } Fault;
+
+/* Adds the holder's type to a message, and unless `slot` is NULL that field and its value. */
+void bs_describe_holder(Text *text, const Platform *platform, const Object *holder,
+                        Object *const *slot);
 
 /* Checks every structure's invariants. Returns NULL, or the first fault's text. */
 const char *bs_check_structure(Roots *roots, Fault *fault);

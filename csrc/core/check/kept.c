@@ -2,7 +2,7 @@
  * own trace kept. It shares no list, mark, card or thread with that trace. */
 #include "check.h"
 
-#include "../base/text.h"
+#include "../roots/guesses.h"
 #include "../space/starts.h"
 
 typedef struct {
@@ -12,6 +12,7 @@ typedef struct {
     uint64_t *seen; /* a bit for each word, from the range's start */
     Vector gray;
     const Object *holder;
+    Object **slot; /* of the holder, or NULL */
     const char *fault;
 } Reach;
 
@@ -25,6 +26,7 @@ static void fail(Reach *reach, const char *what, const Object *object) {
     if (reach->holder) {
         bs_text_add(&text, " 0x");
         bs_text_number(&text, (uintptr_t)reach->holder, 16);
+        bs_describe_holder(&text, reach->space->platform, reach->holder, reach->slot);
     }
     reach->fault = message;
 }
@@ -46,25 +48,37 @@ static void expect_kept(Reach *reach, Object *object, const char *holder) {
         *entry = now;
 }
 
-static void follow_slot(Object **slot, void *reach) {
-    expect_kept(reach, *slot, "the object");
+static void follow_slot(Object **slot, Object *target, void *argument) {
+    Reach *reach = argument;
+    reach->slot = slot;
+    expect_kept(reach, target, "the object");
+    reach->slot = NULL;
+}
+
+/* A guess may be a number that was stored without the barrier, so it proves no loss. */
+static void follow_guess(Object **slot, Object *target, void *argument) {
+    Reach *reach = argument;
+    if (reach->tracer->survivor(reach->tracer, target))
+        follow_slot(slot, target, reach);
 }
 
 static void follow_object(Reach *reach, Object *object) {
     reach->holder = object;
-    each_slot(object, follow_slot, reach);
+    bs_each_reference(reach->space->platform, object, follow_slot, reach);
+    bs_guesses_each(reach->space, object, WHOLE_OBJECT, follow_guess, reach);
     expect_kept(reach, hidden_reference(reach->space->platform, object, type_of(object)),
                 "the type of");
     reach->holder = NULL;
 }
 
 /* A guess may change between two scans, so only the collector's own list of them counts. */
-static void follow_root(Object **slot, uint32_t flags, void *argument) {
+static void follow_root(Object **slot, Object *address, uint32_t flags, void *argument) {
     Reach *reach = argument;
+    (void)slot;
     if (!(flags & BESOM_ROOT_INTERIOR))
-        expect_kept(reach, *slot, "a root");
+        expect_kept(reach, address, "a root");
     else if (!(flags & BESOM_ROOT_PINNED))
-        expect_kept(reach, bs_find(reach->space, *slot), "an interior root");
+        expect_kept(reach, bs_find(reach->space, address), "an interior root");
 }
 
 static void follow_pin(Root *root, void *reach) {

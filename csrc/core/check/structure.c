@@ -1,7 +1,7 @@
 /* The check of structure: states each structure's invariants. */
 #include "check.h"
 
-#include "../base/text.h"
+#include "../base/shape.h"
 #include "../space/cards.h"
 #include "../space/frozen.h"
 #include "../space/starts.h"
@@ -35,6 +35,7 @@ static bool fail(Check *check, const char *what, const void *where) {
     if (check->holder) {
         bs_text_add(&text, " in the object 0x");
         bs_text_number(&text, (uintptr_t)check->holder, 16);
+        bs_describe_holder(&text, check->space->platform, check->holder, where);
     }
     check->fault = message;
     return false;
@@ -56,10 +57,14 @@ static bool check_object(Object *object, void *argument) {
     CHECK((char *)object >= check->walked_to, "overlapping objects", object);
     size_t size = size_of(object);
     check->walked_to = (char *)object + size;
+    const besom_shape *shape = shape_of(space->platform, object->type);
+    CHECK(!shape || !shape->conservative ||
+              (bs_space_of(space, object) == BESOM_PINNED && LOAD(check->roots->has_guesses)),
+          "a conservative object that besom_new did not make", object);
     if (holds_large(check->segment)) {
         CHECK(size == large_of(object)->bytes, "a large object's size changed", object);
         CHECK(check->segment->kind != SEGMENT_RAW ||
-                  !(object->type->flags & BESOM_TYPE_HAS_REFERENCES),
+                  !(shape || object->type->flags & BESOM_TYPE_HAS_REFERENCES),
               "references in an object that was allocated without", object);
     } else {
         CHECK(segment_of(space, check->walked_to - BESOM_HEADER_BYTES - 1) == check->segment,
@@ -110,7 +115,10 @@ static bool check_reference(Check *check, const void *slot, Object *target) {
     Space *space = check->space;
     if (!target)
         return true;
-    CHECK(is_object(check, target), "a dangling reference", slot);
+    CHECK(is_object(check, target),
+          in_heap(space, target) ? "a dangling reference"
+                                 : "a dangling reference, or one to an undeclared static object,",
+          slot);
     int generation = generation_of(space, target);
     if (!in_heap(space, slot) || generation_of(space, check->holder) <= generation)
         return true;
@@ -120,15 +128,18 @@ static bool check_reference(Check *check, const void *slot, Object *target) {
     return true;
 }
 
-static void check_slot(Object **slot, void *check) {
-    check_reference(check, slot, *slot);
+/* Only a heap with tagged values has constants that look like references. */
+static void check_slot(Object **slot, Object *target, void *argument) {
+    Check *check = argument;
+    if ((uintptr_t)target >= BESOM_PAGE_BYTES || !~check->space->platform->address_bits)
+        check_reference(check, slot, target);
 }
 
 /* Always true for a foreign object, which false would free. */
 static bool check_references(Object *object, void *argument) {
     Check *check = argument;
     check->holder = object;
-    each_slot(object, check_slot, check);
+    bs_each_reference(check->space->platform, object, check_slot, check);
     check_reference(check, object,
                     hidden_reference(check->space->platform, object, type_of(object)));
     check->holder = NULL;
@@ -156,9 +167,10 @@ static bool check_ready(Object **slot, void *argument) {
 }
 
 /* Outside the space, a root may name an object on a stack. */
-static void check_root(Object **slot, uint32_t flags, void *argument) {
+static void check_root(Object **slot, Object *address, uint32_t flags, void *argument) {
     Check *check = argument;
-    if (!(flags & BESOM_ROOT_INTERIOR) && in_heap(check->space, *slot) && !is_object(check, *slot))
+    if (!(flags & BESOM_ROOT_INTERIOR) && in_heap(check->space, address) &&
+        !is_object(check, address))
         fail(check, "a dangling root", slot);
 }
 

@@ -1,6 +1,7 @@
 /* Compacting gen2 and the large space, where nothing recorded the references into what moves. */
 #include "compact.h"
 
+#include "../roots/guesses.h"
 #include "../space/cards.h"
 #include "../space/large.h"
 #include "../space/segments.h"
@@ -100,6 +101,8 @@ static void note_large_pin(Root *root, void *space) {
 }
 
 static void compact_large(Collector *collector) {
+    if (!bs_guesses_list(collector->roots))
+        return;
     bs_roots_each(collector->roots, note_large_pin, collector->space);
     Large *originals = bs_large_compact(collector->space);
     if (!originals)

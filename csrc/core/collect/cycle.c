@@ -83,6 +83,7 @@ static void mark_until_ripe(Collector *collector, Allowance allowance, uint32_t 
                             bool world_stopped) {
     Gang *gang = collector->gang;
     gang->allowance = allowance;
+    collector->marker.beside_program = !world_stopped;
     bs_mark_enter(&collector->marker);
     while (collector->cycle.stage != STAGE_RIPE) {
         uint64_t before = bs_gang_effort(gang);
@@ -92,6 +93,7 @@ static void mark_until_ripe(Collector *collector, Allowance allowance, uint32_t 
             break;
     }
     bs_mark_leave(&collector->marker);
+    collector->marker.beside_program = false;
     gang->allowance = (Allowance){0};
 }
 

@@ -4,6 +4,8 @@
  * new entry counts as gen0 until a collection has looked at it. */
 #include "finalizers.h"
 
+#include "order.h"
+
 #define PREFETCH_AHEAD 16 /* entries */
 
 static Object **entries(const Vector *vector) {
@@ -114,11 +116,31 @@ static bool sift_registered(Finalizers *finalizers, Tracer *tracer, size_t *queu
     return stuck;
 }
 
+/* Sorts a queue from `first` on. Without memory for that, those entries go back to the list that
+ * they have just left, to wait for another collection. Returns how many did. */
+static size_t order_queue(Finalizers *finalizers, Tracer *tracer, Vector *queue, size_t first) {
+    size_t count = length(queue) - first;
+    if (count < 2 || bs_order_by_reach(finalizers->space, tracer, entries(queue) + first, count))
+        return 0;
+    for (size_t index = first; index < length(queue); index++)
+        append(finalizers->space->platform, &finalizers->registered, entries(queue)[index]);
+    queue->used = first * WORD;
+    ADD(finalizers->registered_count, count);
+    return count;
+}
+
 bool bs_finalizers_sift(Finalizers *finalizers, Tracer *tracer) {
     size_t before[] = {length(&finalizers->ready[0].objects),
                        length(&finalizers->ready[1].objects)};
     size_t queued = 0;
     bool stuck = sift_registered(finalizers, tracer, &queued);
+    bool ordered = finalizers->space->platform->settings.ordered_finalizers;
+    for (size_t which = 0; ordered && which < COUNT(before); which++) {
+        size_t unsorted =
+            order_queue(finalizers, tracer, &finalizers->ready[which].objects, before[which]);
+        queued -= unsorted;
+        stuck |= unsorted != 0;
+    }
     ADD(finalizers->ready_count, queued);
     /* Only now, so that one dead object's revival hides no other. */
     for (size_t which = 0; which < COUNT(before); which++)

@@ -2,6 +2,7 @@
  * the list then updates the slots, which spares the host a second stack walk. */
 #include "roots.h"
 
+#include "../base/shape.h"
 #include "../space/starts.h"
 
 #define PREFETCH_AHEAD 16
@@ -80,26 +81,42 @@ static Object *resolve(const Roots *roots, Object *address, bool interior) {
     return address && generation_of(space, address) <= roots->generation ? address : NULL;
 }
 
-void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags) {
+INLINE void report(besom_visitor *visitor, Object **slot, Object *address, uint32_t flags) {
     if (visitor->inspect) {
-        visitor->inspect(slot, flags, visitor->argument);
+        visitor->inspect(slot, address, flags, visitor->argument);
         return;
     }
-    Object *value = *slot;
-    Object *object = resolve(visitor->roots, value, flags & BESOM_ROOT_INTERIOR);
+    Object *object = resolve(visitor->roots, address, flags & BESOM_ROOT_INTERIOR);
     if (object)
         note(visitor, (Root){flags & BESOM_ROOT_PINNED ? NULL : slot, object,
-                             (size_t)((char *)value - (char *)object)});
+                             (uintptr_t)*slot - (uintptr_t)object});
+}
+
+void besom_root(besom_visitor *visitor, besom_object **slot, uint32_t flags) {
+    Object *address = *slot;
+    if (UNLIKELY(flags & BESOM_ROOT_TAGGED))
+        address = value_target(visitor->roots->space->platform, (besom_value)address);
+    report(visitor, slot, address, flags);
+}
+
+void besom_root_values(besom_visitor *visitor, besom_value *start, const besom_value *end) {
+    for (besom_value *slot = start; slot < end; slot++) {
+        Object *address = value_target(visitor->roots->space->platform, *slot);
+        if (address)
+            report(visitor, (Object **)slot, address, BESOM_ROOT_TAGGED);
+    }
 }
 
 READS_ANY_MEMORY void besom_root_range(besom_visitor *visitor, const void *start, const void *end) {
     const Space *space = visitor->roots->space;
     bool has_foreign = space->platform->host.find_foreign;
+    uintptr_t bits = space->platform->guess_bits;
     Object *last = NULL;
     if (visitor->inspect)
         return;
     for (uintptr_t at = round_up((uintptr_t)start, WORD); at + WORD <= (uintptr_t)end; at += WORD) {
-        Object *guess = *(Object *const volatile *)at; /* sanitizers would see an atomic */
+        /* Volatile, as sanitizers would see an atomic. */
+        Object *guess = (Object *)(*(const volatile uintptr_t *)at & bits);
         if (!in_heap(space, guess) && !has_foreign)
             continue;
         Object *object = resolve(visitor->roots, guess, true);

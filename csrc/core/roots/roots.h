@@ -9,7 +9,7 @@
 typedef struct {
     Object **slot; /* NULL pins the object */
     Object *object;
-    size_t offset; /* of the slot's value in the object */
+    size_t offset; /* the slot's word less the object's address: a place in it, or a tag */
 } Root;
 
 typedef struct {
@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     Space *space;
     Gang *gang;
+    bool has_guesses; /* atomic: a conservative object has been made */
     /* In pauses only. */
     RootList *lists;  /* by worker, which alone adds to its own */
     int generation;   /* the oldest one that the lists cover */
@@ -29,7 +30,8 @@ typedef struct {
     _Alignas(CACHE_LINE) Finalizers finalizers;
 } Roots;
 
-typedef void RootVisit(Object **slot, uint32_t flags, void *argument);
+/* `address` is the slot's word without its tag. */
+typedef void RootVisit(Object **slot, Object *address, uint32_t flags, void *argument);
 
 /* Whether it fails or not, bs_roots_destroy undoes it. */
 bool bs_roots_create(Roots *roots, Space *space, Gang *gang);

@@ -5,7 +5,9 @@
  * leaves pointing to a younger generation gets its card. */
 #include "evacuator.h"
 
+#include "../base/shape.h"
 #include "../roots/dependents.h"
+#include "../space/starts.h"
 #include "loop.h"
 
 #define DESTINATION_BYTES (32 * KIB) /* taken at a time, so that small gaps get their turn */
@@ -13,6 +15,7 @@
 #define QUEUE_DEPTH 16               /* slots whose targets are being fetched */
 #define CHUNK 16                     /* bytes copied at a time */
 #define CALL_COPY_BYTES 256
+#define USER_ADDRESS_BITS (((uintptr_t)1 << 47) - 1)
 
 /* Where a worker puts the survivors of one generation. */
 typedef struct {
@@ -24,20 +27,21 @@ struct CopyWorker {
     _Alignas(CACHE_LINE) Evacuator *evacuator;
     Worker *worker;
     Space *space;
-    Destination to[2]; /* gen1, gen2 */
+    Destination to[2];    /* gen1, gen2 */
+    const Object *traced; /* the last under a card whose trace callback it called in this job */
 };
 
 typedef struct {
     Cursor at; /* first: the work loop hands it back */
     CopyWorker *own;
-    uint32_t collectible;
+    uint32_t rare; /* type flags */
     Dependents *dependents;
+    bool tagged; /* a constant: a queued slot may hold a tag, and shaped types are not rare */
 } Copying;
 
 INLINE Copying copying_open(CopyWorker *own, bool shares) {
     return (Copying){cursor_open(own->worker, own->space, shares), own,
-                     own->space->platform->settings.collectible_flag,
-                     own->evacuator->tracer.dependents};
+                     own->space->platform->rare_flags, own->evacuator->tracer.dependents, false};
 }
 
 static Object *reach(CopyWorker *own, Object *object);
@@ -61,11 +65,15 @@ INLINE void remember_gen1(Cursor *cursor, Object **slot) {
         card_set(&cursor->space->cards[CARDS_REMEMBERED], slot);
 }
 
+INLINE Object *with_tag_of(const CopyWorker *own, const Object *word, const Object *object) {
+    return (Object *)(((uintptr_t)word & ~own->space->platform->address_bits) | (uintptr_t)object);
+}
+
 /* The general case of one slot of the heap. */
 static NOINLINE void update_slot(CopyWorker *own, Object **slot, Object *object) {
     Object *now = reach(own, object);
-    if (now != object)
-        STORE(*slot, now);
+    if (now != object) /* another worker may have been first, so only the tag is taken over */
+        STORE(*slot, with_tag_of(own, LOAD(*slot), now));
     remember(own, generation_at(own->space, slot), slot, generation_of(own->space, now));
 }
 
@@ -77,10 +85,9 @@ static NOINLINE void reach_hidden(CopyWorker *own, Object *holder, const besom_t
         remember(own, generation_of(space, holder), holder, generation_of(space, loader));
 }
 
-INLINE void visit_slot(Object **slot, void *argument) {
+INLINE void visit_reference(Object **slot, Object *object, void *argument) {
     Copying *copying = argument;
     Cursor *cursor = &copying->at;
-    Object *object = LOAD(*slot);
     if (!cursor_covers(cursor, object))
         return;
     uint8_t plan = cursor_plan(cursor, object);
@@ -99,15 +106,74 @@ INLINE void visit_slot(Object **slot, void *argument) {
     }
 }
 
+INLINE void visit_slot(Object **slot, void *copying) {
+    visit_reference(slot, LOAD(*slot), copying);
+}
+
+static void visit_traced(Object **slot, Object *object, void *copying) {
+    visit_reference(slot, object, copying);
+}
+
+/* What a guess points into was pinned, unless it is a young large object, which never moves. The
+ * word before counts, as a pointer past an object's end may lie in the next segment. */
+static void visit_guess(Object **slot, Object *guess, void *argument) {
+    CopyWorker *own = argument;
+    Space *space = own->space;
+    const char *inside = (const char *)((uintptr_t)guess - WORD);
+    if (!bs_used_segment(space, inside))
+        return;
+    int generation = generation_at(space, inside);
+    if (LOAD(*plan_at(space, inside)) == PLAN_RAW) {
+        Object *large = bs_object_holding(space, guess);
+        generation = generation_of(space, reach(own, large));
+    }
+    remember(own, OLDEST, slot, generation);
+}
+
+/* Queues what a shape describes. A callback cannot scan a part, so it gets the whole object. */
+static NOINLINE void scan_shaped(CopyWorker *own, Object *object, Window window) {
+    const Platform *platform = own->space->platform;
+    const besom_type *type = type_of(object);
+    const besom_shape *shape = shape_of(platform, type);
+    if (shape->conservative) {
+        bs_scan_guesses(platform, object, window, visit_guess, own);
+        return;
+    }
+    Copying copying = copying_open(own, false);
+    scan_declared(&platform->settings.tagging, object, type, shape, window, visit_reference,
+                  &copying);
+    cursor_close(&copying.at);
+    if (!shape->trace || (window.clipped && own->traced == object))
+        return;
+    if (window.clipped)
+        own->traced = object;
+    Copying escaping = copying_open(own, false);
+    bs_scan_traced(platform, object, shape, visit_traced, &escaping);
+    cursor_close(&escaping.at);
+}
+
+static NOINLINE void scan_rare(CopyWorker *own, Object *object, const besom_type *type) {
+    if (shape_of(own->space->platform, type))
+        scan_shaped(own, object, WHOLE_OBJECT);
+    reach_hidden(own, object, type);
+}
+
 /* Queues the references of a survivor. */
 INLINE void scan_survivor(Copying *copying, Object *object, const besom_type *type, size_t size) {
     if (type->flags & BESOM_TYPE_HAS_REFERENCES)
         scan_object(object, type, size, WHOLE_OBJECT, visit_slot, copying);
-    if (UNLIKELY(type->flags & copying->collectible)) {
-        cursor_close(&copying->at);
-        reach_hidden(copying->own, object, type);
-        cursor_reload(&copying->at);
+    if (LIKELY(!(type->flags & copying->rare)))
+        return;
+    const Platform *platform = copying->at.space->platform;
+    if (copying->tagged && !(type->flags & platform->settings.collectible_flag) &&
+        is_declared(shape_of(platform, type))) {
+        scan_declared(&platform->settings.tagging, object, type, shape_of(platform, type),
+                      WHOLE_OBJECT, visit_reference, copying);
+        return;
     }
+    cursor_close(&copying->at);
+    scan_rare(copying->own, object, type);
+    cursor_reload(&copying->at);
 }
 
 static void scan_in_place(CopyWorker *own, Object *object) {
@@ -263,14 +329,21 @@ INLINE const void *slot_target(uintptr_t entry) {
     return LOAD(*(Object **)entry);
 }
 
+/* Only for fetching ahead, so a low tag may stay. */
+INLINE const void *tagged_slot_target(uintptr_t entry) {
+    return (const void *)(LOAD(*(uintptr_t *)entry) & USER_ADDRESS_BITS);
+}
+
 INLINE bool update_entry(Cursor *cursor, uintptr_t entry) {
     Copying *copying = (Copying *)cursor;
-    Object **slot = (Object **)entry, *object = LOAD(*slot);
+    Object **slot = (Object **)entry, *word = LOAD(*slot), *object = word;
+    if (copying->tagged)
+        object = (Object *)((uintptr_t)word & cursor->space->platform->address_bits);
     uint8_t plan = cursor_plan(cursor, object);
     if (UNLIKELY(plan < PLAN_MOVE_TO_GEN1)) /* it was queued twice */
         return false;
     Object *now = evacuate(copying, object, plan);
-    STORE(*slot, now);
+    STORE(*slot, retargeted(word, object, now));
     if (UNLIKELY(now == object))
         remember(copying->own, generation_at(cursor->space, slot), slot,
                  generation_at(cursor->space, object));
@@ -284,23 +357,39 @@ INLINE bool nothing_more(Cursor *cursor) {
     return false;
 }
 
-INLINE bool drain_as(CopyWorker *own, bool shares) {
+INLINE bool drain_as(CopyWorker *own, bool shares, bool tagged) {
     Copying copying = copying_open(own, shares);
+    copying.tagged = tagged;
     /* An object's parts are more often allocated before it than after. */
     Fetcher fetcher = {.writes = true, .lines_before = 6, .lines_after = 2};
-    bool goes_on = work_loop(
-        &copying.at, (Steps){fetcher, QUEUE_DEPTH, slot_target, update_entry, nothing_more});
+    bool goes_on = work_loop(&copying.at, (Steps){fetcher, QUEUE_DEPTH,
+                                                  tagged ? tagged_slot_target : slot_target,
+                                                  update_entry, nothing_more});
     cursor_close(&copying.at);
     return goes_on;
 }
 
+static NOINLINE bool drain_tagged(CopyWorker *own) {
+    return own->worker->shares ? drain_as(own, true, true) : drain_as(own, false, true);
+}
+
 static bool drain(void *self) {
     CopyWorker *own = self;
-    return own->worker->shares ? drain_as(own, true) : drain_as(own, false);
+    if (~own->space->platform->address_bits)
+        return drain_tagged(own);
+    return own->worker->shares ? drain_as(own, true, false) : drain_as(own, false, false);
 }
 
 static bool drain_batch(void *own) {
     return drain(own) && bs_work_poll(((CopyWorker *)own)->worker);
+}
+
+static NOINLINE void scan_rare_under_cards(CopyWorker *own, Object *object, Window cards) {
+    if (shape_of(own->space->platform, type_of(object)))
+        scan_shaped(own, object, cards);
+    if ((char *)object >= cards.from &&
+        !(*plan_at(own->space, object) == PLAN_RAW && is_doomed(own->evacuator, large_of(object))))
+        reach_hidden(own, object, type_of(object));
 }
 
 static void scan_under_cards(void *self, Object *const *objects, size_t count, Window cards) {
@@ -312,11 +401,9 @@ static void scan_under_cards(void *self, Object *const *objects, size_t count, W
         const besom_type *type = type_of(object);
         if (type->flags & BESOM_TYPE_HAS_REFERENCES)
             scan_object(object, type, size_with(object, type), cards, visit_slot, &copying);
-        if (UNLIKELY(type->flags & copying.collectible) && (char *)object >= cards.from &&
-            !(*plan_at(own->space, object) == PLAN_RAW &&
-              is_doomed(own->evacuator, large_of(object)))) {
+        if (UNLIKELY(type->flags & copying.rare)) {
             cursor_close(&copying.at);
-            reach_hidden(own, object, type);
+            scan_rare_under_cards(own, object, cards);
             cursor_reload(&copying.at);
         }
     }
@@ -336,6 +423,7 @@ static void evacuate_job(Worker *worker, void *argument) {
     CopyWorker *own = &((Evacuator *)argument)->workers[worker->index];
     CardScan taken = {CARDS_TAKEN, card_holders, scan_under_cards,
                       drain_batch, own,          &worker->work.cards};
+    own->traced = NULL;
     work_share(worker, own->space, &taken, drain);
 }
 
@@ -369,11 +457,11 @@ static Object *keep(Tracer *tracer, Object *object) {
 
 void bs_copy_pin(Evacuator *evacuator, Object *object) {
     Segment *segment = segment_of(evacuator->space, object);
-    uint32_t collectible = evacuator->space->platform->settings.collectible_flag;
+    uint32_t rare = evacuator->space->platform->rare_flags;
     if (!hold(evacuator->workers, object))
         return;
     segment->pins += segment->pins < UINT16_MAX;
-    if (type_of(object)->flags & (BESOM_TYPE_HAS_REFERENCES | collectible))
+    if (type_of(object)->flags & (BESOM_TYPE_HAS_REFERENCES | rare))
         segment->pins_refer = true;
 }
 
@@ -381,12 +469,12 @@ void bs_copy_scan(Evacuator *evacuator, Object *object) {
     scan_in_place(evacuator->workers, object);
 }
 
-static void update_foreign_slot(Object **slot, void *own) {
-    *slot = reach(own, *slot);
+static Object *reach_from_foreign(Object *object, void *own) {
+    return reach(own, object);
 }
 
 static bool update_foreign(Object *object, void *own) {
-    each_slot(object, update_foreign_slot, own);
+    bs_update_references(((CopyWorker *)own)->space->platform, object, reach_from_foreign, own);
     reach_hidden(own, object, type_of(object));
     return true;
 }

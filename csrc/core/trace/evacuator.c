@@ -2,6 +2,7 @@
 #include "evacuator.h"
 
 #include "../base/cpu.h"
+#include "../roots/guesses.h"
 #include "../space/cards.h"
 #include "../space/segments.h"
 
@@ -30,13 +31,18 @@ static void pin(Root *root, void *argument) {
         bs_copy_pin(evacuator, root->object);
 }
 
+static void pin_guess(Object **slot, Object *target, void *evacuator) {
+    (void)slot;
+    pin(&(Root){.object = target}, evacuator);
+}
+
 static void follow(Root *root, void *argument) {
     Evacuator *evacuator = argument;
     if (is_small_pin(evacuator->space, root))
         return;
     Object *now = evacuator->tracer.keep(&evacuator->tracer, root->object);
     if (now != root->object)
-        *root->slot = (Object *)((char *)now + root->offset);
+        *root->slot = (Object *)((uintptr_t)now + root->offset);
     root->object = now;
 }
 
@@ -78,6 +84,7 @@ void bs_evacuate_reachable(Evacuator *evacuator, Terms terms) {
     if (terms.generation > BESOM_GEN0)
         bs_cards_move(evacuator->space, CARDS_REMEMBERED, CARDS_TAKEN);
     bs_roots_each(evacuator->roots, pin, evacuator);
+    bs_guesses_under_cards(evacuator->roots, pin_guess, evacuator);
     leave_pins_in_gen0(evacuator);
     for (Segment *segment = evacuator->condemned; segment; segment = segment->next)
         if (segment->pins_refer)

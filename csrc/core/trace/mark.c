@@ -5,6 +5,7 @@
 #include "mark.h"
 
 #include "../roots/dependents.h"
+#include "../roots/guesses.h"
 #include "../space/starts.h"
 #include "loop.h"
 
@@ -37,6 +38,7 @@ struct MarkWorker {
     } tally[TALLY_ENTRIES]; /* marked bytes not yet added to their segments */
     Claims claims[CLAIM_ENTRIES];
     Edges edges;
+    const Object *traced; /* the last whose trace callback it called in this spell */
 };
 
 typedef struct {
@@ -48,12 +50,12 @@ typedef struct {
 
 INLINE Marking marking_open(MarkWorker *own, bool shares, bool queues) {
     const Marker *marker = own->marker;
-    uint32_t collectible = marker->space->platform->settings.collectible_flag;
+    uint32_t rare = marker->space->platform->rare_flags;
     return (Marking){cursor_open(own->worker, marker->space, shares), own,
-                     marker->tracer.dependents ? UINT64_MAX : collectible, queues};
+                     marker->tracer.dependents ? UINT64_MAX : rare, queues};
 }
 
-/* One test for two rare cases: a collectible type, or any type while dependents are waiting. */
+/* One test for all rare cases: a collectible or shaped type, or any while dependents wait. */
 INLINE bool is_special(const Marking *marking, const besom_type *type) {
     return *(const uint64_t *)type & marking->special;
 }
@@ -203,8 +205,53 @@ INLINE void mark_slot(Object **slot, void *marking) {
     mark(marking, slot, ACQUIRE(*slot)); /* pairs with besom_write */
 }
 
-/* Scans the parts of objects in a window. The hidden reference counts as an object's first word.
- * Distant targets may be left among the worker's edges, so a drain must follow. */
+static inline void mark_reference(Object **slot, Object *target, void *marking) {
+    mark(marking, slot, target);
+}
+
+/* Leaves a part of an object to the next attempt, as if the program had written to it. */
+static void put_off(Space *space, const Object *object, Window window) {
+    uintptr_t from = larger((uintptr_t)object, (uintptr_t)window.from);
+    uintptr_t to = smaller((uintptr_t)object + size_of(object), (uintptr_t)window.to);
+    for (uintptr_t page = from >> BESOM_WATCH_SHIFT; page << BESOM_WATCH_SHIFT < to; page++)
+        STORE(space->barrier.watch[page], 0xFF);
+}
+
+/* A union may change under a trace callback, and a guess can only be looked up in a heap that
+ * stands still. A callback cannot scan a part, so one call serves all of its object's parts. */
+static NOINLINE void scan_undeclared(MarkWorker *own, Object *object, Window window) {
+    Space *space = own->marker->space;
+    Marking marking = marking_open(own, own->worker->shares, true);
+    if (own->marker->beside_program) {
+        put_off(space, object, window);
+    } else if (shape_of(space->platform, type_of(object))->conservative) {
+        bs_guesses_each(space, object, window, mark_reference, &marking);
+    } else if (own->traced != object) {
+        own->traced = object;
+        bs_each_reference(space->platform, object, mark_reference, &marking);
+    }
+    cursor_close(&marking.at);
+}
+
+/* What a GCDesc does not say. The hidden reference counts as an object's first word. */
+static NOINLINE void scan_rare_part(MarkWorker *own, Object *object, Window window) {
+    const Platform *platform = own->marker->space->platform;
+    const besom_type *type = type_of(object);
+    const besom_shape *shape = shape_of(platform, type);
+    Marking marking = marking_open(own, own->worker->shares, true);
+    window.clipped = true;
+    if ((char *)object >= window.from)
+        mark_reference(NULL, hidden_reference(platform, object, type), &marking);
+    if (shape && is_declared(shape))
+        scan_declared(&platform->settings.tagging, object, type, shape, window, mark_reference,
+                      &marking);
+    cursor_close(&marking.at);
+    if (shape && !is_declared(shape))
+        scan_undeclared(own, object, window);
+}
+
+/* Scans the parts of objects in a window. Distant targets may be left among the worker's edges, so
+ * a drain must follow. */
 static void scan_parts(void *self, Object *const *objects, size_t count, Window window) {
     MarkWorker *own = self;
     Marking marking = marking_open(own, own->worker->shares, true);
@@ -212,8 +259,11 @@ static void scan_parts(void *self, Object *const *objects, size_t count, Window 
     for (size_t index = 0; index < count; index++) {
         Object *object = objects[index];
         const besom_type *type = type_of(object);
-        if (UNLIKELY(is_special(&marking, type)) && (char *)object >= window.from)
-            mark(&marking, NULL, hidden_reference(marking.at.space->platform, object, type));
+        if (UNLIKELY(is_special(&marking, type))) {
+            cursor_close(&marking.at);
+            scan_rare_part(own, object, window);
+            cursor_reload(&marking.at);
+        }
         if (type->flags & BESOM_TYPE_HAS_REFERENCES)
             scan_object(object, type, size_with(object, type), window, mark_slot, &marking);
     }
@@ -237,9 +287,15 @@ static NOINLINE void scan_slice(MarkWorker *own, Object *array, char *from) {
 }
 
 static NOINLINE void scan_special(MarkWorker *own, Object *object) {
+    const Space *space = own->marker->space;
+    const besom_shape *shape = shape_of(space->platform, type_of(object));
+    size_t size = shape ? size_of(object) : 0;
     if (own->marker->tracer.dependents)
         bs_dependents_reached(own->marker->tracer.dependents, object);
-    scan_part(own, object, (char *)object, (char *)object);
+    if (shape && !shape->trace && size >= space->small_limit && in_heap(space, object))
+        scan_slice(own, object, (char *)object);
+    else
+        scan_rare_part(own, object, (Window){true, (char *)object, (char *)object + size});
 }
 
 /* The last field's target is popped first, which walks a structure that was built bottom up in
@@ -416,6 +472,8 @@ void bs_mark_enter(Marker *marker) {
     Worklist gray = marker->gray;
     marker->gray = first_worker(marker->gang)->list;
     first_worker(marker->gang)->list = gray;
+    for (uint32_t index = 0; index < marker->gang->count; index++)
+        marker->workers[index].traced = NULL;
 }
 
 void bs_mark_leave(Marker *marker) {

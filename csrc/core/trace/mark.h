@@ -16,6 +16,7 @@ typedef struct {
     MarkWorker *workers; /* each is its Worker's to use */
     Worklist gray;       /* the mark stack, between spells of marking */
     bool marks_young;    /* false beside the program, where young objects may move */
+    bool beside_program; /* the world is not stopped */
     bool overflowed, foreign_overflowed; /* atomic: a mark stack could not grow */
 } Marker;
 
