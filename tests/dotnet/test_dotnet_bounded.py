@@ -24,17 +24,19 @@ class Input:
 
 
 def near(limit, pin_one_in=0):
-    return Input("replace_near_the_limit", 25, {"pin_one_in": pin_one_in}, scaled_limit=limit)
+    """With pins, the stock collector runs out of memory."""
+    return Input("replace_near_the_limit", 25, {"pin_one_in": pin_one_in}, control=not pin_one_in,
+                 scaled_limit=limit)
 
 
 INPUTS = {
     "keep_1_in_200": Input("load_and_keep_a_few", 20, {"keep": 200}),
     "keep_1_in_20": Input("load_and_keep_a_few", 20, {"keep": 20}),
     "keep_1_in_20_unasked": Input("load_and_keep_a_few", 20, {"keep": 20, "collect": 0}, False),
-    "open_files": Input("files_left_to_finalizers", 30, control=False),
+    "open_files": Input("files_left_to_finalizers", 60, control=False),
     "collect_gen0_each_frame": Input("collect_each_frame", 25, {"generation": 0}),
     "collect_gen1_each_frame": Input("collect_each_frame", 25, {"generation": 1}, False),
-    "weak_tables": Input("dropped_weak_tables", 25, limit=512 * MB),
+    "weak_tables": Input("dropped_weak_tables", 60, limit=512 * MB),
     "loose_limit": near(600_000_000),
     "tight_limit": near(570_000_000),
     "loose_limit_with_pins": near(600_000_000, pin_one_in=100),

@@ -118,8 +118,10 @@ static class Bounded
         for (long made = Scaled(Tables); made > 0; made--)
         {
             new ConditionalWeakTable<Node, byte[]>().Add(key, new byte[KB]);
-            if (made % TablesPerSample == 0)
-                peak = Math.Max(peak, Resident());
+            if (made % TablesPerSample != 0)
+                continue;
+            peak = Math.Max(peak, Resident());
+            GC.WaitForPendingFinalizers(); // so that the peak does not depend on that thread's speed
         }
         Scenario.Report("peak_resident", peak);
         Check.AtMost(256 * MB, peak);
