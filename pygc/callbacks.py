@@ -70,6 +70,8 @@ class Guard:
                 return self._ask(name, function, arguments)
             except BaseException as error:
                 self._failure = self._failure or (name, error)
+            if name == "memory_limit":  # it stays as it is
+                return arguments[0]
             return own(*arguments) if own and name in REPLACED_BY_OWN else self._safe_answer(name)
 
         return guarded

@@ -4,6 +4,7 @@
 #include "base/shape.h"
 #include "collect/background.h"
 #include "collect/causes.h"
+#include "collect/limit.h"
 #include "collect/pause.h"
 #include "space/contexts.h"
 
@@ -20,10 +21,21 @@ static void collect_for_budget(Collector *collector, uint64_t pauses, size_t pen
     bs_leave(collector, token);
 }
 
+static bool was_limit_raised(Collector *collector) {
+    if (!collector->platform->host.memory_limit)
+        return false;
+    uint64_t before = LOAD(collector->platform->limit_bytes); /* another thread may ask first */
+    bool token = bs_enter(collector);
+    bs_follow_limit(collector);
+    bs_leave(collector, token);
+    uint64_t now = LOAD(collector->platform->limit_bytes);
+    return before && (!now || now > before);
+}
+
 /* False when no way to find room is left. */
 static bool collect_for_room(Collector *collector, uint64_t pauses, size_t bytes, int *step) {
     if (*step == NO_MORE_STEPS)
-        return false;
+        return was_limit_raised(collector);
     bool token = bs_enter(collector);
     if (collector->pauses == pauses)
         *step = bs_pause_for_room(collector, bytes, *step);
@@ -58,7 +70,7 @@ static Outcome try_once(Heap *heap, besom_context *context, size_t bytes, uint32
 static NOINLINE Object *allocate(Heap *heap, besom_context *context, size_t bytes, uint32_t flags) {
     Collector *collector = &heap->collector;
     size_t limit = LOAD(heap->platform.limit_bytes);
-    if (limit && bytes > limit)
+    if (limit && bytes > limit && !was_limit_raised(collector))
         return NULL;
     collect_if_stressed(heap);
     bool obeys_budget = true;

@@ -44,7 +44,7 @@ typedef struct clr_state {
     bool no_affinity;
     bool in_pause;           /* for the reader of a dump; written with the world stopped */
     besom_settings settings; /* in force at start-up */
-    clr_limits limits;       /* the runtime lets one thread at a time refresh them */
+    clr_limits limits;       /* limits.c changes them, under a lock of its own */
     uint64_t start_ns;
 } clr_state;
 extern clr_state clr;
@@ -111,6 +111,7 @@ bool clr_configure(void);
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine);
 uint64_t clr_range_bytes(const clr_limits *limits, const besom_posix_machine *machine);
 uint32_t clr_memory_load(void *self);
+uint64_t clr_memory_limit(void *self, uint64_t limit_bytes);
 void clr_report_limits(void *context, value_callback *report);
 
 /* unused_settings.c */

@@ -30,6 +30,10 @@ static char root[PATH_BYTES];
 static clr_stated_limits stated_at_start;
 static uint64_t own_limit_bytes = NOT_SET; /* BESOM_LIMIT */
 
+/* Guards changes of clr.limits. No call into the core or the runtime is made under it. */
+static besom_os_mutex limits_lock;
+static bool refreshing; /* the core has a limit that clr.limits may not have yet */
+
 static bool read_limit(const clr_setting *setting, bool refresh, uint64_t *value) {
     *value = 0;
     if (!refresh)
@@ -80,17 +84,23 @@ static uint64_t stated_limit(const clr_stated_limits *stated, uint64_t physical_
     return 0;
 }
 
-/* BESOM_LIMIT beats the settings of start-up, but not a limit that the program has set since. */
-static void choose_limit(clr_limits *limits, uint64_t container_bytes) {
+/* BESOM_LIMIT beats the settings of start-up, but not a limit that the program has set since.
+ * Either replaces the default share of a container, but cannot exceed the container. */
+static void choose_limit(clr_limits *limits, const besom_posix_machine *machine) {
+    uint64_t container_bytes = limits->stated_bytes ? limits->stated_bytes : machine->limit_bytes;
+    limits->physical_bytes = container_bytes ? container_bytes : machine->physical_bytes;
     bool own = own_limit_bytes != NOT_SET &&
                !memcmp(&limits->stated, &stated_at_start, sizeof stated_at_start);
     limits->hard_bytes =
         own ? own_limit_bytes : stated_limit(&limits->stated, limits->physical_bytes);
     limits->from_setting = limits->hard_bytes != 0;
-    if (own || limits->from_setting || !container_bytes)
-        return;
-    uint64_t share = share_of(container_bytes, CONTAINER_PERCENT);
-    limits->hard_bytes = share > LEAST_CONTAINER_LIMIT_BYTES ? share : LEAST_CONTAINER_LIMIT_BYTES;
+    if (!own && !limits->from_setting && container_bytes) {
+        uint64_t share = share_of(container_bytes, CONTAINER_PERCENT);
+        limits->hard_bytes =
+            share > LEAST_CONTAINER_LIMIT_BYTES ? share : LEAST_CONTAINER_LIMIT_BYTES;
+    }
+    if (machine->limit_bytes && machine->limit_bytes < limits->hard_bytes)
+        limits->hard_bytes = machine->limit_bytes;
 }
 
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine) {
@@ -103,10 +113,22 @@ bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *mach
         stated_at_start = limits->stated;
     *machine = (besom_posix_machine){.size = sizeof *machine};
     besom_posix_read_machine(root, machine);
-    uint64_t container = limits->stated_bytes ? limits->stated_bytes : machine->limit_bytes;
-    limits->physical_bytes = container ? container : machine->physical_bytes;
-    choose_limit(limits, container);
+    choose_limit(limits, machine);
     return true;
+}
+
+uint64_t clr_memory_limit(void *self, uint64_t limit_bytes) {
+    besom_posix_machine machine;
+    besom_os_read_memory(root, &machine);
+    besom_os_lock(&limits_lock);
+    clr_limits now = clr.limits;
+    choose_limit(&now, &machine);
+    if (!refreshing) {
+        __atomic_store_n(&clr.limits.physical_bytes, now.physical_bytes, __ATOMIC_RELAXED);
+        __atomic_store_n(&clr.limits.hard_bytes, limit_bytes = now.hard_bytes, __ATOMIC_RELAXED);
+    }
+    besom_os_unlock(&limits_lock);
+    return limit_bytes;
 }
 
 void clr_report_limits(void *context, value_callback *report) {
@@ -136,8 +158,8 @@ uint32_t clr_memory_load(void *self) {
     }
     if (!*root)
         return besom_os_memory_load(self);
-    besom_posix_machine machine = {.size = sizeof machine};
-    besom_posix_read_machine(root, &machine);
+    besom_posix_machine machine;
+    besom_os_read_memory(root, &machine);
     return machine.memory_load;
 }
 
@@ -146,10 +168,16 @@ static int refresh_memory_limit(void *self) {
     besom_posix_machine machine;
     if (!clr_read_limits(true, &limits, &machine))
         return REFRESH_INVALID;
-    if (besom_heap_set(clr.heap, BESOM_OPTION_LIMIT_BYTES, limits.hard_bytes) != BESOM_OK)
-        return REFRESH_TOO_LOW;
-    clr.limits = limits;
-    return REFRESHED;
+    besom_os_lock(&limits_lock);
+    refreshing = true;
+    besom_os_unlock(&limits_lock);
+    bool fits = besom_heap_set(clr.heap, BESOM_OPTION_LIMIT_BYTES, limits.hard_bytes) == BESOM_OK;
+    besom_os_lock(&limits_lock);
+    refreshing = false;
+    if (fits)
+        clr.limits = limits;
+    besom_os_unlock(&limits_lock);
+    return fits ? REFRESHED : REFRESH_TOO_LOW;
 }
 
 const clr_slot clr_limit_slots[] = {SLOT(REFRESH_MEMORY_LIMIT, refresh_memory_limit), END_OF_SLOTS};

@@ -43,6 +43,7 @@ static hresult create_heap(void) {
     clr_world_callbacks(&host);
     host.event = clr_event;
     host.memory_load = clr_memory_load;
+    host.memory_limit = clr_memory_limit;
     host.fatal = fatal;
     if (clr.no_affinity)
         host.keep_apart = NULL;

@@ -102,7 +102,6 @@ bool clr_configure(void) {
         return false;
     settings->no_huge_pages = !huge;
     settings->cache_bytes = machine.cache_bytes;
-    settings->limit_bytes = clr.limits.hard_bytes;
     if (!settings->range_bytes)
         settings->range_bytes = clr_range_bytes(&clr.limits, &machine);
 
@@ -111,6 +110,7 @@ bool clr_configure(void) {
         clr_complain("%s", message);
         return false;
     }
+    settings->limit_bytes = clr.limits.hard_bytes; /* which has BESOM_LIMIT in it */
     return open_log();
 }
 

@@ -313,6 +313,13 @@ typedef struct besom_host {
     /* For the verifier's messages: the name of a type, or with an offset other than 0 that of the
      * field there. It may be NULL, and must last until the next call. */
     const char *(*name_of)(void *self, const besom_type *type, size_t offset);
+    /* The processor time that the program's threads have used; the caller's does not count. With
+     * it, a program that computes without allocating gets no blocking collection for idleness. */
+    uint64_t (*program_cpu_ns)(void *self);
+    /* Given the limit in force, returns the one that should be now; 0 stands for none. Asked now
+     * and then, and before an allocation fails. It may be below what is in use. Calls do not
+     * overlap, and the world is running. */
+    uint64_t (*memory_limit)(void *self, uint64_t limit_bytes);
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/

@@ -14,9 +14,9 @@ extern "C" {
 
 /* Sets reserve, release, commit, decommit, discard, prefault, start_thread, join_thread,
  * keep_apart, wait, wake, fence_threads, now_ns, memory_load, fatal, page_bytes, expect_dense,
- * written_bytes and clear, and leaves the other fields alone. Set host->size first: a size of 0
- * becomes that of the fields up to keep_apart, and later ones are then ignored. None of these reads
- * `self`, and only start_thread and join_thread use malloc. */
+ * written_bytes, clear and program_cpu_ns, and leaves the other fields alone. Set host->size first:
+ * a size of 0 becomes that of the fields up to keep_apart, and later ones are then ignored. None of
+ * these reads `self`, and only start_thread and join_thread use malloc. */
 void besom_posix_host(besom_host *host);
 
 typedef struct besom_posix_machine {
@@ -25,8 +25,8 @@ typedef struct besom_posix_machine {
     uint32_t memory_load; /* used_bytes as a percentage of the limit, or else of physical_bytes */
     uint64_t cache_bytes; /* the largest processor cache, or 0 if unknown */
     uint64_t physical_bytes; /* of the machine */
-    uint64_t limit_bytes;    /* the tightest cgroup limit below physical_bytes, or 0 for none */
-    uint64_t used_bytes;     /* by that cgroup, or else by the machine, without reclaimable cache */
+    uint64_t limit_bytes;    /* the tightest cgroup limit up to physical_bytes, or 0 for none */
+    uint64_t used_bytes;     /* of that, what is not to be had at every level and on the machine */
 } besom_posix_machine;
 
 /* Reads the present figures. Set machine->size first. `root` is NULL, or a directory that stands

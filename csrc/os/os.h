@@ -55,6 +55,7 @@ void besom_os_wait(void *self, uint32_t *word, uint32_t expected, uint64_t timeo
 void besom_os_wake(void *self, uint32_t *word);
 void besom_os_fence_threads(void *self);
 uint64_t besom_os_now_ns(void *self);
+uint64_t besom_os_program_cpu_ns(void *self);
 uint32_t besom_os_memory_load(void *self);
 _Noreturn void besom_os_fatal(void *self, const char *message);
 
@@ -70,6 +71,8 @@ uint32_t besom_os_process_id(void);
 uint64_t besom_os_address_space_bytes(void);
 /* How much of the process is in memory. False if the system does not say. */
 bool besom_os_resident_bytes(uint64_t *bytes);
+/* The memory figures of besom_posix_read_machine, at less cost. `root` may be empty. */
+void besom_os_read_memory(const char *root, besom_posix_machine *machine);
 /* Ends the process as a crash does, so that a dump can be written. */
 _Noreturn void besom_os_abort(void);
 
@@ -107,8 +110,9 @@ typedef struct cgroup {
 } cgroup;
 
 void besom_os_cgroup_find(const char *root, const char *controller, cgroup *group);
-/* The tightest limit from the group up to its mount, or UINT64_MAX, and the use at that level. */
-uint64_t besom_os_cgroup_memory(const cgroup *group, uint64_t *used_bytes);
+/* The tightest limit from the group up to its mount, or UINT64_MAX, and the least that any
+ * level has left under its own. */
+uint64_t besom_os_cgroup_memory(const cgroup *group, uint64_t *room_bytes);
 /* The tightest quota in whole CPUs, rounded up, or UINT64_MAX. */
 uint64_t besom_os_cgroup_cpus(const cgroup *group);
 

@@ -2,13 +2,52 @@
 #include "gc.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #define MAX_DEFAULT_WORKERS 64
 #define CONTAINER_SHARE_PERCENT 75 /* as .NET: the rest is for the program's other memory */
+#define LEAST_RANGE_BYTES (64 * KIB * MIB)
+#define RANGE_PER_LIMIT 4
 
 besom_heap *besom_process_heap;
 besom_settings besom_process_settings = {.size = sizeof besom_process_settings};
+
+/* Written at start-up, and then only by follow_limit. */
+static char machine_root[PATH_MAX];
+static struct {
+    bool stated; /* by the program or BESOM_LIMIT, as stated_bytes */
+    uint64_t stated_bytes, chosen_bytes;
+} limit;
+
+/* A stated limit replaces the default share, but cannot exceed the container. */
+static uint64_t choose_limit(uint64_t container_bytes) {
+    if (!limit.stated)
+        limit.chosen_bytes = container_bytes / PERCENT * CONTAINER_SHARE_PERCENT;
+    else if (container_bytes && container_bytes < limit.stated_bytes)
+        limit.chosen_bytes = container_bytes;
+    else
+        limit.chosen_bytes = limit.stated_bytes;
+    return limit.chosen_bytes;
+}
+
+static uint64_t follow_limit(void *self, uint64_t limit_bytes) {
+    (void)self;
+    if (limit_bytes != limit.chosen_bytes) { /* the program has called besom_heap_set */
+        limit.stated = true;
+        limit.stated_bytes = limit_bytes;
+    }
+    besom_posix_machine machine;
+    besom_os_read_memory(machine_root, &machine);
+    return choose_limit(machine.limit_bytes);
+}
+
+static uint32_t stand_in_load(void *self) {
+    (void)self;
+    besom_posix_machine machine;
+    besom_os_read_memory(machine_root, &machine);
+    return machine.memory_load;
+}
 
 static void on_event(void *self, besom_event event, const besom_collection *collection) {
     (void)self;
@@ -47,18 +86,28 @@ static besom_host make_host(void) {
                        .block_begin = besom_world_block,
                        .block_end = besom_world_unblock,
                        .scan_roots = besom_roots_scan,
-                       .event = on_event};
+                       .event = on_event,
+                       .memory_limit = follow_limit};
     besom_posix_host(&host);
+    if (*machine_root)
+        host.memory_load = stand_in_load;
     return host;
 }
 
+/* After the variables were read. The range leaves room for a container that grows. */
 static void follow_machine(besom_settings *settings) {
+    const char *root = secure_getenv("BESOM_MACHINE_ROOT"), *own = secure_getenv("BESOM_LIMIT");
+    (void)snprintf(machine_root, sizeof machine_root, "%s", root ? root : "");
     besom_posix_machine machine = {.size = sizeof machine};
-    besom_posix_read_machine(NULL, &machine);
+    besom_posix_read_machine(machine_root, &machine);
     if (!settings->workers)
         settings->workers = machine.cpus < MAX_DEFAULT_WORKERS ? machine.cpus : MAX_DEFAULT_WORKERS;
-    if (!settings->limit_bytes)
-        settings->limit_bytes = machine.limit_bytes / PERCENT * CONTAINER_SHARE_PERCENT;
+    limit.stated = settings->limit_bytes || (own && *own);
+    limit.stated_bytes = settings->limit_bytes;
+    settings->limit_bytes = choose_limit(machine.limit_bytes);
+    if (!settings->range_bytes && settings->limit_bytes != limit.stated_bytes &&
+        settings->limit_bytes < LEAST_RANGE_BYTES / RANGE_PER_LIMIT)
+        settings->range_bytes = LEAST_RANGE_BYTES;
     if (!settings->cache_bytes)
         settings->cache_bytes = machine.cache_bytes;
 }
@@ -103,12 +152,12 @@ besom_status besom_gc_init_with(const besom_settings *settings) {
     besom_settings own = {0};
     memcpy(&own, settings, settings->size < sizeof own ? settings->size : sizeof own);
     own.size = sizeof own;
-    follow_machine(&own);
 
     char message[BESOM_POSIX_MESSAGE_BYTES];
     besom_status status = besom_posix_read_settings(&own, message, sizeof message);
     if (status)
         return besom_fail(status, message, NULL);
+    follow_machine(&own);
     status = prepare_process();
     return status ? status : create_heap(&own);
 }

@@ -124,6 +124,42 @@ def test_the_tightest_of_nested_v2_limits_holds_with_its_own_use(machine, limits
     assert (read["limit"], read["load"]) == (100 * MIB, 30 - tightest)
 
 
+@pytest.mark.parametrize("files", [
+    {"a/b/memory.high": 100 * MIB}, {"a/memory.high": 100 * MIB, "a/b/memory.max": 200 * MIB},
+    {"a/b/memory.high": 200 * MIB, "a/b/memory.max": 100 * MIB},
+    {"a/b/memory.high": 100 * MIB, "a/b/memory.max": 200 * MIB}])
+def test_memory_high_binds_at_any_level_as_memory_max_does(machine, files):
+    assert machine("0::/a/b\n", V2_MOUNT, files)["limit"] == 100 * MIB
+
+
+@pytest.mark.parametrize("limit", [PHYSICAL, PHYSICAL + 1000])
+def test_a_limit_binds_when_the_machines_memory_is_given_as_that_limit(machine, limit):
+    assert machine("0::/\n", V2_MOUNT, {"memory.max": limit})["limit"] == limit
+
+
+@pytest.mark.parametrize("files, load", [
+    ({"a/memory.max": 1000 * MIB, "a/memory.current": 990 * MIB, "a/b/memory.max": 100 * MIB}, 90),
+    ({"a/b/memory.max": PHYSICAL}, 25)], ids=["parent", "machine"])
+def test_the_load_follows_whichever_has_the_least_left(machine, files, load):
+    assert machine("0::/a/b\n", V2_MOUNT, files | {"a/b/memory.current": MIB})["load"] == load
+
+
+def test_the_programs_processor_time_counts_every_thread_but_the_caller():
+    run(program("cases"), "program_time")
+
+
+@pytest.mark.parametrize("mode, stated, expected", [
+    *((mode, "", [24, 150, 30]) for mode in MODES), ("generational", "100M", [32, 100, 40])])
+def test_the_heaps_limit_follows_a_resized_container(machine, tmp_path, mode, stated, expected):
+    machine("0::/\n", V2_MOUNT, {"memory.high": 32 * MIB})
+    output = run(program("cases"), "resized_container", mode,
+                 tmp_path / "sys/fs/cgroup/memory.high", 32 * MIB, 200 * MIB, 40 * MIB,
+                 BESOM_MACHINE_ROOT=tmp_path, BESOM_LIMIT=stated)
+    for line, limit in zip(output.splitlines(), expected, strict=True):
+        fitted, committed = map(int, line.split())
+        assert 0.75 * limit * MIB <= fitted <= committed <= limit * MIB
+
+
 def test_a_v1_controller_wins_on_a_hybrid_system(machine):
     read = machine(
         "5:cpuset:/x\n4:memory:/a/b\n0::/\n", V2_MOUNT + v1_mount("cpuset") + v1_mount("memory"), {

@@ -1,9 +1,10 @@
 """Hard limits, containers (on fake cgroup files) and address space."""
 
 import resource
+import time
 
 import pytest
-from clr_subject import GB, MB, ask, running
+from clr_subject import GB, MB, TIMEOUT_SECONDS, ask, running
 
 pytestmark = pytest.mark.dotnet
 
@@ -25,7 +26,8 @@ def fake_machine(root, version, outer, inner, used=0):
         files |= {f"{mount}/{group}/memory.{limit}": value, f"{mount}/{group}/memory.{usage}": used}
     for name, text in files.items():
         (root / name).parent.mkdir(parents=True, exist_ok=True)
-        (root / name).write_text(f"{text}\n")
+        (root / "new").write_text(f"{text}\n")
+        (root / "new").replace(root / name)  # a running program never sees it empty
     return {"BesomMachineRoot": str(root)}
 
 
@@ -99,6 +101,28 @@ def test_refresh_memory_limit_follows_a_resized_container(tmp_path):
         subject("refresh")
         assert subject("available") == 600 * MB
         subject("fill 300")
+
+
+def test_a_container_that_grows_is_noticed_before_memory_runs_out(tmp_path):
+    with running(fake_machine(tmp_path, 2, "max", 80 * MB)) as subject:
+        subject("fill 40")
+        fake_machine(tmp_path, 2, "max", 400 * MB)
+        subject("fill 100")
+        assert subject("available") == 300 * MB
+
+
+@pytest.mark.parametrize("settings, available", [
+    ({}, 60 * MB), ({"GCHeapHardLimitPercent": 50}, 40 * MB), ({"GCHeapHardLimit": GB}, 80 * MB)],
+    ids=["default", "percent", "bytes"])
+def test_a_container_that_shrinks_is_noticed_and_the_heap_follows(tmp_path, settings, available):
+    with running(fake_machine(tmp_path, 2, "max", GB) | settings | {"GCRetainVM": 1}) as subject:
+        subject("fill 120")
+        subject("drop")
+        fake_machine(tmp_path, 2, 80 * MB, GB)
+        deadline = time.monotonic() + TIMEOUT_SECONDS
+        while subject("available") != available or subject("committed") > available:
+            assert time.monotonic() < deadline
+            subject("churn 20")
 
 
 def test_hello_world_starts_in_four_gigabytes_of_address_space():

@@ -85,6 +85,55 @@ def test_idleness_starts_no_collection_that_the_program_has_ruled_out(make_heap,
     assert sleeper.idle_collections() == []
 
 
+def computing(make_heap):
+    """A sleeper whose program uses a whole processor for as long as `busy` is true."""
+    def program_cpu_ns():
+        if sleeper.busy:
+            sleeper.cpu_ns = sleeper.clock.now_ns
+        return sleeper.cpu_ns
+
+    sleeper = Sleeper(make_heap, {"program_cpu_ns": program_cpu_ns})
+    sleeper.busy, sleeper.cpu_ns = True, 0
+    return sleeper
+
+
+def test_a_busy_program_that_allocates_nothing_is_not_stopped_until_it_rests(make_heap):
+    sleeper = computing(make_heap)
+    burst(sleeper.heap)
+    sleeper.heap.configure(avoid_full=True)  # until cycles are off
+    sleeper.run()
+    sleeper.heap.configure(background=False)
+    sleeper.heap.configure(avoid_full=False)
+    sleeper.sleep(50)
+    assert Kind.FULL not in {each.kind for each in sleeper.heap.collections
+                             if each.reason is Reason.IDLE}
+    sleeper.busy = False
+    sleeper.sleep(50)
+    last = sleeper.heap.collections[-1]
+    assert (last.kind, last.reason) == (Kind.FULL, Reason.IDLE)
+
+
+def test_a_busy_program_that_allocates_nothing_gets_its_memory_back_by_a_cycle(make_heap):
+    sleeper = computing(make_heap)
+    burst(sleeper.heap)
+    sleeper.run()
+    sleeper.sleep(100)
+    assert len(sleeper.idle_collections()) == 1 and heap_committed(sleeper.heap) <= 4 * MIB
+
+
+def test_a_limit_that_falls_below_a_waiting_programs_heap_has_it_collected(make_heap):
+    limit = [0]
+    sleeper = Sleeper(make_heap, {"memory_limit": lambda _: limit[0]}, retain_memory=True)
+    burst(sleeper.heap)
+    sleeper.heap.configure(avoid_full=True)
+    sleeper.run()
+    sleeper.sleep(20)
+    assert heap_committed(sleeper.heap) >= 100 * MIB
+    limit[0] = 32 * MIB
+    sleeper.sleep(50)
+    assert sleeper.heap.stats().committed_bytes <= 32 * MIB
+
+
 def test_a_thread_that_cannot_start_turns_cycles_off(make_heap):
     sleeper = Sleeper(make_heap, {"start_thread": lambda *_: ffi.NULL})
     sleeper.run()

@@ -1,5 +1,6 @@
 """Limits, large objects and pins: memory is used well, and running out is a result."""
 
+import contextlib
 import random
 
 import pytest
@@ -50,6 +51,34 @@ def test_a_queue_that_keeps_most_of_the_limit_alive_runs_on(make_heap, mode, bac
     assert max(each.committed_bytes for each in heap.collections) <= LIMIT
     assert sum(each.generation == 2 for each in counted(heap)) <= 100
     heap.verify()
+
+
+@every_mode
+@pytest.mark.parametrize("alive", [False, True])
+def test_a_limit_that_falls_below_the_heap_is_met_or_refused_in_few_collections(
+        make_heap, mode, alive):
+    limit = [0]
+    heap = make_heap(mode=mode, verify=False, clock=FakeClock(10**9),
+                     callbacks={"memory_limit": lambda _: limit[0]})
+    array = crowd(heap, 8000, BYTES, 8000)
+    age(heap)
+    for index in range(0 if alive else len(array)):
+        array[index] = None
+    limit[0], before = LIMIT, len(heap.collections)
+    with pytest.raises(OutOfMemoryError) if alive else contextlib.nullcontext():
+        churn(heap, 8000, length=8000)
+    assert len(heap.collections) - before <= 40
+    assert alive or heap.stats().committed_bytes <= LIMIT
+
+
+@every_mode
+def test_a_raised_limit_is_noticed_by_an_object_above_the_old_one(make_heap, mode):
+    limit = [LIMIT]
+    heap = make_heap(mode=mode, limit_bytes=LIMIT, callbacks={"memory_limit": lambda _: limit[0]})
+    with pytest.raises(OutOfMemoryError):
+        heap.new(BYTES, 2 * LIMIT)
+    limit[0] = 3 * LIMIT
+    assert heap.new(BYTES, 2 * LIMIT).alive
 
 
 def churn_buffers(make_heap, kind, tick_ns, background=True):

@@ -5,6 +5,7 @@
 #include "../space/segments.h"
 #include "causes.h"
 #include "cycle.h"
+#include "limit.h"
 #include "pause.h"
 #include "tidy.h"
 
@@ -17,12 +18,18 @@ static bool may_stop_world(const Collector *collector) {
     return !host->may_stop_world || host->may_stop_world(host->self);
 }
 
+/* A program that allocates nothing would not notice that its limit has fallen below its heap. */
 static bool is_idle_collection_due(Collector *collector) {
+    const besom_host *host = &collector->platform->host;
     Census census = bs_census(collector);
     census.now_ns = now_ns(collector->platform);
-    census.goals.avoids_full |=
-        LOAD(collector->space->quota.hold) || collector->platform->settings.manual;
-    return bs_policy_idles(&collector->policy, &census);
+    bool held = LOAD(collector->space->quota.hold) || collector->platform->settings.manual;
+    census.goals.avoids_full |= held;
+    if (census.now_ns - collector->policy.idle.checked_ns < IDLE_PERIOD_NS)
+        return false;
+    census.program_cpu_ns = host->program_cpu_ns ? host->program_cpu_ns(host->self) : 0;
+    bool squeezed = bs_follow_limit(collector) && bs_exceeds_limit(collector);
+    return bs_policy_idles(&collector->policy, &census) || (squeezed && !held);
 }
 
 /* Two pauses in quick succession would feel like one. */

@@ -3,6 +3,7 @@
 
 #include "../space/contexts.h"
 #include "background.h"
+#include "limit.h"
 
 #define LOAD_PERIOD_NS (200 * MILLISECOND_NS) /* a host may read files to answer */
 
@@ -41,11 +42,13 @@ static void resume_threads(const besom_host *host) {
 /* Before the stop, so that only this thread waits for it. */
 static void read_memory_load(Collector *collector) {
     const besom_host *host = &collector->platform->host;
-    if (!host->memory_load ||
+    if (!(host->memory_load || host->memory_limit) ||
         (collector->load_read_ns &&
          now_ns(collector->platform) - collector->load_read_ns < LOAD_PERIOD_NS))
         return;
-    STORE(collector->totals.memory_load, host->memory_load(host->self));
+    if (host->memory_load)
+        STORE(collector->totals.memory_load, host->memory_load(host->self));
+    bs_follow_limit(collector);
     collector->load_read_ns = now_ns(collector->platform);
 }
 

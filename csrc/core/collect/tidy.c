@@ -3,6 +3,7 @@
 
 #include "../space/segments.h"
 #include "../work/worklist.h"
+#include "limit.h"
 
 static bool must_yield(const Collector *collector, bool yields) {
     return yields && LOAD(collector->waiters);
@@ -13,7 +14,7 @@ static bool has_spare_memory(const Collector *collector) {
     const Decisions *decided = &collector->policy.decided;
     if (LOAD(space->quota.hold))
         return false;
-    if (collector->background.releasing)
+    if (collector->background.releasing || bs_exceeds_limit(collector))
         return LOAD(space->idle_count);
     return !collector->platform->settings.retain_memory &&
            LOAD(space->idle_count) * space->segment_bytes > decided->idle_wanted &&

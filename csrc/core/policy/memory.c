@@ -8,6 +8,7 @@
 
 #define IDLE_SHARE 512              /* of the heap: allocating less in a period counts as idle */
 #define IDLE_WORTH_BYTES (32 * MIB) /* a smaller heap has too little to give back */
+#define BUSY_SHARE 40 /* of one processor: a program that uses more is not to be stopped */
 #define LEAST_IDLE_PERIODS 2
 #define MOST_IDLE_PERIODS 256 /* between collections of a program that stays idle */
 
@@ -48,6 +49,14 @@ void bs_policy_note_use(Policy *policy, const Census *census) {
     *kept = bs_policy_is_pressed(census) ? 0 : larger(*kept, census->used_bytes);
 }
 
+/* A cycle hardly disturbs a program that computes, so only a blocking collection waits for it. */
+static bool is_quiet(const IdleModel *idle, const Census *census) {
+    bool busy = excess(census->program_cpu_ns, idle->program_cpu_ns) >
+                (census->now_ns - idle->checked_ns) / BUSY_SHARE;
+    return census->allocated_bytes < idle->allocated + census->committed_bytes / IDLE_SHARE &&
+           (census->goals.has_cycles || !busy);
+}
+
 /* Data may be dropped at any time, so a program that stays idle is collected ever more rarely. */
 bool bs_policy_idles(Policy *policy, const Census *census) {
     IdleModel *idle = &policy->idle;
@@ -56,7 +65,8 @@ bool bs_policy_idles(Policy *policy, const Census *census) {
         return false;
     policy->decided.kept_bytes = idle->recent_bytes;
     idle->recent_bytes = 0;
-    bool is_idle = allocated < idle->allocated + census->committed_bytes / IDLE_SHARE;
+    bool is_idle = is_quiet(idle, census);
+    idle->program_cpu_ns = census->program_cpu_ns;
     idle->checked_ns = census->now_ns;
     idle->allocated = allocated;
     idle->periods = is_idle ? idle->periods + 1 : 0;

@@ -22,7 +22,8 @@ typedef struct {
 typedef struct {
     Goals goals;
     uint64_t now_ns;
-    uint64_t allocated_bytes;                /* since the heap was made */
+    uint64_t program_cpu_ns;  /* so far; only for bs_policy_idles, and 0 if the host cannot tell */
+    uint64_t allocated_bytes; /* since the heap was made */
     size_t young_claimed, old_claimed;       /* by allocation, since the last collection */
     size_t gen1_bytes, gen1_live;            /* occupied; in objects */
     size_t gen2_bytes, gen2_live, gen2_gaps; /* the gaps that can be refilled */
@@ -126,10 +127,10 @@ typedef struct {
 
 typedef struct {
     uint64_t checked_ns;
-    uint64_t allocated;     /* at that check */
-    uint64_t collected_at;  /* allocated bytes at the last idle collection */
-    uint32_t periods, wait; /* spent idle; needed before the next collection */
-    size_t recent_bytes;    /* the most in use in this period */
+    uint64_t allocated, program_cpu_ns; /* at that check */
+    uint64_t collected_at;              /* allocated bytes at the last idle collection */
+    uint32_t periods, wait;             /* spent idle; needed before the next collection */
+    size_t recent_bytes;                /* the most in use in this period */
 } IdleModel;
 
 typedef struct {

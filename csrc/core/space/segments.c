@@ -24,7 +24,18 @@ static size_t affordable(const Space *space, bool collecting) {
     return smaller(in_range, left / segment_cost(space));
 }
 
+/* The limit has fallen below what is in use. Idle segments are then on their way back to the host,
+ * and a program that ran on in them would be collected for each one. */
+static bool is_overdrawn(const Space *space, bool collecting) {
+    size_t limit = LOAD(space->platform->limit_bytes);
+    size_t idle = LOAD(space->idle_count) * space->segment_bytes;
+    return !collecting && limit &&
+           excess(LOAD(space->committed_bytes), idle) + LOAD(space->platform->table_bytes) > limit;
+}
+
 size_t bs_segments_room(const Space *space, bool collecting) {
+    if (is_overdrawn(space, collecting))
+        return 0;
     return (affordable(space, collecting) + LOAD(space->idle_count)) * space->segment_bytes;
 }
 
@@ -230,6 +241,8 @@ static size_t resident_bytes(const Space *space) {
 /* The first touch of a page can cost more than copying into it. So the program takes the faults,
  * a few at a time, and leaves the next collection enough resident segments for its survivors. */
 static size_t choose(Space *space, bool collecting) {
+    if (is_overdrawn(space, collecting))
+        return NO_BIT;
     if (resident_bytes(space) > (collecting ? 0 : LOAD(space->quota.copy_reserve)))
         return lowest(space, RESIDENT, 0);
     /* Two threads that fault on one huge page each clear one. */

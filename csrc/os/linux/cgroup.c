@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#define NO_LIMIT_BYTES ((uint64_t)1 << 62) /* version 1 writes a number above this for none */
 #define OCTAL_BITS 3
 #define ESCAPE_CHARS 4 /* a backslash and three octal digits */
 
@@ -117,29 +118,43 @@ static uint64_t memory_used(const cgroup *group) {
     return used > cache ? used - cache : 0;
 }
 
-uint64_t besom_os_cgroup_memory(const cgroup *group, uint64_t *used_bytes) {
-    uint64_t tightest = UINT64_MAX;
+static uint64_t smaller_limit(const cgroup *level, const char *name, const char *key,
+                              uint64_t limit) {
+    uint64_t read;
+    bool binds = besom_os_read_field(level->directory, name, key, key != NULL, &read) && read;
+    return binds && read < limit ? read : limit;
+}
+
+/* Above memory.high the kernel throttles the group, and without swap it does so for good. */
+static uint64_t memory_limit(const cgroup *level) {
+    if (level->version == 1)
+        return smaller_limit(level, "memory.limit_in_bytes", NULL, UINT64_MAX);
+    return smaller_limit(level, "memory.high", NULL,
+                         smaller_limit(level, "memory.max", NULL, UINT64_MAX));
+}
+
+static void apply_limit(const cgroup *level, uint64_t limit, uint64_t *tightest, uint64_t *room) {
+    if (limit >= NO_LIMIT_BYTES)
+        return;
+    uint64_t used = memory_used(level), left = limit > used ? limit - used : 0;
+    *tightest = limit < *tightest ? limit : *tightest;
+    *room = left < *room ? left : *room;
+}
+
+uint64_t besom_os_cgroup_memory(const cgroup *group, uint64_t *room_bytes) {
+    uint64_t tightest = *room_bytes = UINT64_MAX;
     if (!group->version)
         return tightest;
     cgroup level = *group;
-    const char *name = group->version == 2 ? "memory.max" : "memory.limit_in_bytes";
-    do {
-        uint64_t limit;
-        if (besom_os_read_field(level.directory, name, NULL, 0, &limit) && limit &&
-            limit <= tightest) {
-            tightest = limit;
-            *used_bytes = memory_used(&level);
-        }
-    } while (go_to_parent(&level));
+    do
+        apply_limit(&level, memory_limit(&level), &tightest, room_bytes);
+    while (go_to_parent(&level));
+    if (group->version == 2)
+        return tightest;
     /* Version 1 also tells of limits above the mount, which a container cannot see. */
-    uint64_t inherited;
-    if (group->version == 1 &&
-        besom_os_read_field(group->directory, "memory.stat", "hierarchical_memory_limit", 1,
-                            &inherited) &&
-        inherited && inherited < tightest) {
-        tightest = inherited;
-        *used_bytes = memory_used(&level);
-    }
+    uint64_t inherited = smaller_limit(group, "memory.stat", "hierarchical_memory_limit", tightest);
+    if (inherited < tightest)
+        apply_limit(&level, inherited, &tightest, room_bytes);
     return tightest;
 }
 

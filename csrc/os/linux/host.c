@@ -3,11 +3,21 @@
 
 #include <time.h>
 
+static uint64_t read_clock_ns(clockid_t clock) {
+    struct timespec now = {0};
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
 uint64_t besom_os_now_ns(void *self) {
     (void)self;
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+    return read_clock_ns(CLOCK_MONOTONIC);
+}
+
+uint64_t besom_os_program_cpu_ns(void *self) {
+    (void)self;
+    uint64_t own = read_clock_ns(CLOCK_THREAD_CPUTIME_ID);
+    return read_clock_ns(CLOCK_PROCESS_CPUTIME_ID) - own;
 }
 
 void besom_posix_host(besom_host *host) {
@@ -16,7 +26,8 @@ void besom_posix_host(besom_host *host) {
         host->size = offsetof(besom_host, keep_apart) + sizeof host->keep_apart;
     if (host->size >= offsetof(besom_host, page_bytes) + sizeof host->page_bytes)
         host->page_bytes = besom_os_page_bytes();
-    if (host->size >= offsetof(besom_host, clear) + sizeof host->clear) {
+    if (host->size >= offsetof(besom_host, program_cpu_ns) + sizeof host->program_cpu_ns) {
+        host->program_cpu_ns = besom_os_program_cpu_ns;
         host->expect_dense = besom_os_expect_dense;
         host->written_bytes = besom_os_written_bytes;
         host->clear = besom_os_clear;

@@ -42,17 +42,37 @@ static uint64_t meminfo_bytes(const char *root, const char *key, int fallback_pa
     return pages > 0 ? (uint64_t)pages * besom_os_page_bytes() : 0;
 }
 
+/* The load follows whichever has the least left: a level of the cgroup, or the machine. Under lxcfs
+ * the machine's memory is given as the cgroup's limit, in whole KiB. */
 static void read_memory(const char *root, const cgroup *group, besom_posix_machine *machine) {
     uint64_t total = machine->physical_bytes = meminfo_bytes(root, "MemTotal:", _SC_PHYS_PAGES);
-    uint64_t limit = besom_os_cgroup_memory(group, &machine->used_bytes);
-    if (limit < total) {
-        total = machine->limit_bytes = limit;
-    } else {
-        uint64_t available = meminfo_bytes(root, "MemAvailable:", _SC_AVPHYS_PAGES);
-        machine->used_bytes = total > available ? total - available : 0;
-    }
-    uint64_t used = machine->used_bytes < total ? machine->used_bytes : total;
-    machine->memory_load = total ? (uint32_t)(used * PERCENT / total) : 0;
+    uint64_t room, limit = besom_os_cgroup_memory(group, &room);
+    uint64_t available = meminfo_bytes(root, "MemAvailable:", _SC_AVPHYS_PAGES);
+    machine->limit_bytes = limit / KIB <= total / KIB ? limit : 0;
+    total = machine->limit_bytes ? limit : total;
+    room = available < room ? available : room;
+    machine->used_bytes = total > room ? total - room : 0;
+    machine->memory_load = total ? (uint32_t)(machine->used_bytes * PERCENT / total) : 0;
+}
+
+/* Found once, since the list of mounts can be very long. */
+static const cgroup *own_group(void) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the next two */
+    static cgroup group;
+    static bool found;
+    pthread_mutex_lock(&lock);
+    if (!found)
+        besom_os_cgroup_find("", "memory", &group);
+    found = true;
+    pthread_mutex_unlock(&lock);
+    return &group;
+}
+
+void besom_os_read_memory(const char *root, besom_posix_machine *machine) {
+    cgroup group;
+    if (*root)
+        besom_os_cgroup_find(root, "memory", &group);
+    read_memory(root, *root ? &group : own_group(), machine);
 }
 
 void besom_posix_read_machine(const char *root, besom_posix_machine *machine) {
@@ -66,18 +86,15 @@ void besom_posix_read_machine(const char *root, besom_posix_machine *machine) {
 }
 
 uint32_t besom_os_memory_load(void *self) {
-    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the next three */
-    static cgroup group;
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the next two */
     static uint64_t expiry_ns;
     static uint32_t load;
 
     pthread_mutex_lock(&lock);
     uint64_t now = besom_os_now_ns(self);
-    if (!expiry_ns)
-        besom_os_cgroup_find("", "memory", &group);
     if (now >= expiry_ns) {
         besom_posix_machine machine = {0};
-        read_memory("", &group, &machine);
+        besom_os_read_memory("", &machine);
         load = machine.memory_load;
         expiry_ns = now + LOAD_LIFETIME_NS;
     }

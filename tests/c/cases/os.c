@@ -147,6 +147,24 @@ CASE(parts_of_pages) {
     printf("%zu\n", host.page_bytes);
 }
 
+#define SPIN_NS 20000000
+
+static void *spin(void *unused) {
+    struct timespec used;
+    while (!clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used) && !used.tv_sec &&
+           used.tv_nsec < SPIN_NS) {
+    }
+    return unused;
+}
+
+CASE(program_time) {
+    spin(NULL);
+    CHECK(os().program_cpu_ns(NULL) < SPIN_NS / 2);
+    pthread_t thread;
+    CHECK(!pthread_create(&thread, NULL, spin, NULL) && !pthread_join(thread, NULL));
+    CHECK(os().program_cpu_ns(NULL) > SPIN_NS / 2);
+}
+
 static void wake_with_signals_blocked(void *word) {
     sigset_t mask;
     CHECK(!pthread_sigmask(SIG_BLOCK, NULL, &mask));
