@@ -1,6 +1,5 @@
 """Limits, large objects and pins: memory is used well, and running out is a result."""
 
-import contextlib
 import random
 
 import pytest
@@ -65,7 +64,11 @@ def test_a_limit_that_falls_below_the_heap_is_met_or_refused_in_few_collections(
     for index in range(0 if alive else len(array)):
         array[index] = None
     limit[0], before = LIMIT, len(heap.collections)
-    with pytest.raises(OutOfMemoryError) if alive else contextlib.nullcontext():
+    if alive:
+        with pytest.raises(OutOfMemoryError):
+            for _ in range(8000):
+                keep(heap, BYTES, 8000)
+    else:
         churn(heap, 8000, length=8000)
     assert len(heap.collections) - before <= 40
     assert alive or heap.stats().committed_bytes <= LIMIT

@@ -1,5 +1,6 @@
-// Keeper.dll BYTES TURNOVER: keeps that many bytes alive, or all that it can get, and replaces them
-// at random until it has allocated TURNOVER bytes more. Prints what it saw as JSON.
+// Keeper.dll BYTES TURNOVER [FILE LIMIT]: keeps that many bytes alive, or all that it can get, and
+// replaces them at random until it has allocated TURNOVER bytes more. Prints what it saw as JSON.
+// It first writes LIMIT to FILE, as whoever resizes a running container does.
 using System;
 
 static class Keeper
@@ -26,6 +27,8 @@ static class Keeper
     static void Main(string[] arguments)
     {
         long wanted = long.Parse(arguments[0]), turnover = long.Parse(arguments[1]);
+        if (arguments.Length > 2)
+            System.IO.File.WriteAllText(arguments[2], arguments[3]);
         bool ranOut = !Fill(wanted, out long kept);
         Replace(turnover);
         for (int slot = 0; slot < count; slot++)

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -75,24 +75,27 @@ def set_huge_pages(guest, setting):
     assert f"[{setting}]" in guest.read(f"{HUGE_PAGES}/enabled")
 
 
-def enter_limited_group(guest, hierarchy, name):
+def enter_limited_group(guest, hierarchy, name, limit_bytes=LIMIT_BYTES):
     """Makes a group, and returns the start of a script that runs in it."""
-    guest.run(f"mkdir {CGROUPS}/{name}\necho {LIMIT_BYTES} > {CGROUPS}/{name}/{hierarchy.limit}")
+    guest.run(f"mkdir {CGROUPS}/{name}\necho {limit_bytes} > {CGROUPS}/{name}/{hierarchy.limit}")
     return (f"echo $$ > {CGROUPS}/{name}/cgroup.procs\n"
             f"grep -q '{hierarchy.membership}/{name}$' /proc/self/cgroup\n")
 
 
-def keep_in_group(guest, version, name, kept_bytes, turnover_bytes):
-    """The figures of Keeper.cs, which must use much of its group's limit and not be killed."""
-    hierarchy = HIERARCHIES[version]
+def keep_in_group(guest, hierarchy, name, kept_bytes, turnover_bytes, first_limit=LIMIT_BYTES):
+    """The figures of Keeper.cs, which must use much of its group's limit and not be killed.
+
+    Any other first limit becomes LIMIT_BYTES once the program runs.
+    """
+    resize = [f"{CGROUPS}/{name}/{hierarchy.limit}", LIMIT_BYTES] * (first_limit != LIMIT_BYTES)
     program = dotnet.compile_program(
         "Keeper", [Path(__file__).with_name("Keeper.cs"), stress_runs.common_source("Check")],
         properties=stress_runs.PROPERTIES)
     # The setting under which a heap takes the most memory.
     set_huge_pages(guest, "always")
     figures = json.loads(guest.run(
-        enter_limited_group(guest, hierarchy, name)
-        + on_besom(dotnet.command(program, kept_bytes, turnover_bytes))))
+        enter_limited_group(guest, hierarchy, name, first_limit)
+        + on_besom(dotnet.command(program, kept_bytes, turnover_bytes, *resize))))
     figures["peak"] = int(guest.read(f"{CGROUPS}/{name}/{hierarchy.peak}"))
     print(figures)
     assert figures["besom"] and figures["heap_limit"] == HEAP_LIMIT_BYTES
@@ -117,16 +120,33 @@ def test_a_cgroup_kills_a_program_that_ignores_its_limit(machine, version):
 
 @pytest.mark.dotnet
 def test_a_program_that_keeps_60_percent_of_a_cgroups_limit_is_never_killed(machine, version):
-    figures = keep_in_group(machine(cgroups=version), version, "most", ALIVE_BYTES,
+    figures = keep_in_group(machine(cgroups=version), HIERARCHIES[version], "most", ALIVE_BYTES,
                             turnover_bytes=2 * LIMIT_BYTES)
     assert not figures["out_of_memory"] and figures["full"] > 0
 
 
 @pytest.mark.dotnet
 def test_a_program_that_keeps_everything_in_a_cgroup_gets_an_exception(machine, version):
-    figures = keep_in_group(machine(cgroups=version), version, "all", 2 * LIMIT_BYTES,
+    figures = keep_in_group(machine(cgroups=version), HIERARCHIES[version], "all", 2 * LIMIT_BYTES,
                             turnover_bytes=0)
     assert figures["out_of_memory"]
+
+
+@pytest.mark.dotnet
+@pytest.mark.parametrize("first", [LIMIT_BYTES // 2, 4 * LIMIT_BYTES], ids=["grown", "shrunk"])
+def test_the_heap_follows_a_cgroup_that_is_resized_under_it(machine, version, first):
+    figures = keep_in_group(machine(cgroups=version), HIERARCHIES[version], f"from{first}",
+                            2 * LIMIT_BYTES, turnover_bytes=0, first_limit=first)
+    assert figures["out_of_memory"]
+
+
+@pytest.mark.dotnet
+def test_a_program_is_never_throttled_by_a_cgroup_that_sets_only_memory_high(machine):
+    guest = machine()
+    figures = keep_in_group(guest, replace(HIERARCHIES["v2"], limit="memory.high"), "high",
+                            2 * LIMIT_BYTES, turnover_bytes=0)
+    assert figures["out_of_memory"]
+    assert guest.counters(f"{CGROUPS}/high/memory.events")["high"] == 0
 
 
 @pytest.mark.parametrize("setting", ["always", "madvise", "never"])
