@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 from pygc import jsontext, schemas
 from pygc.errors import InputError
@@ -27,6 +28,19 @@ _FREED, _COMMITTED, _FIRST_PHASE = range(_AFTER.stop, _AFTER.stop + 3)
 def in_order(phases: tuple[str, ...]) -> tuple[str, ...]:
     """As they run, whatever the order of a record's keys; unknown ones last. Pauses share it."""
     return (*(phase for phase in PHASES if phase in phases), *sorted(set(phases) - set(PHASES)))
+
+
+class Timed(Protocol):
+    """What a recorded pause and a simulated one have in common."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def pause_ns(self) -> int: ...
+
+    @property
+    def committed_bytes(self) -> int: ...
 
 
 @dataclass(init=False, slots=True)

@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from pygc.report import plot, units
-from pygc.report.log import SPACES, Log
+from pygc.report.log import SPACES, Log, Timed
 from pygc.report.plot import Axes, Figure, Plot
 
 HEIGHT_INCHES = 3.2
@@ -15,6 +17,13 @@ MOST_VECTOR_POINTS = 1000
 MOST_MARKED_POINTS = 60
 SHORTEST_PAUSE_S = 1e-7
 KINDS = ("young", "full", "promote", "background", "slice")
+
+
+class Paused(Protocol):
+    """A log or a simulation."""
+
+    @property
+    def pauses(self) -> Sequence[Timed]: ...
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ def thinned(log: Log, timeline: Timeline) -> tuple[Log, Timeline]:
             replace(timeline, positions=[timeline.positions[place] for place in places]))
 
 
-def pauses(log: Log, timeline: Timeline) -> Plot:
+def pauses(log: Paused, timeline: Timeline, goal_s: float = 0) -> Plot:
     def draw(figure: Figure) -> None:
         axes = timeline.axes(figure, "pause")
         lengths = [max(pause.pause_ns / units.NS_PER_S, SHORTEST_PAUSE_S) for pause in log.pauses]
@@ -75,6 +84,9 @@ def pauses(log: Log, timeline: Timeline) -> Plot:
             if series:
                 axes.plot(*zip(*series), linestyle="", markersize=3.5, label=plot.label(kind),
                           rasterized=timeline.is_dense, **plot.series_style(place))
+        if goal_s:
+            axes.axhline(goal_s, color="grey", linestyle="--", linewidth=1, label="goal")
+            lengths.append(goal_s)
         plot.logarithmic(axes.yaxis, min(lengths) / 1.5, max(lengths) * 1.5, units.duration)
         plot.legend_above(figure, [axes])
 

@@ -87,6 +87,11 @@ def test_the_python_api_the_plugin_and_the_strategies_work(installed):
     assert "3 passed" in installed.run("python", "-m", "pytest", "test_user.py")
 
 
+def test_pygc_simulate_runs_the_packaged_policy(installed):
+    (installed.place / "load").write_text('{"besom_workload": 1, "phases": [{"seconds": 1}]}')
+    assert "Median decisions" in installed.run("pygc", "simulate", "load")
+
+
 @pytest.mark.qemu
 def test_pygc_kernel_boots_the_packaged_image_and_pygc_report_reads_its_log(installed):
     output = installed.run("pygc", "kernel", "--only", "allocate_and_collect", "--log", "serial")
