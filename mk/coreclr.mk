@@ -19,13 +19,15 @@ $(STAND_INS)/libc.so $(STAND_INS)/libpthread.so:
 	$(CC) -shared -nostdlib -Wl,-soname,$(SHORT_NAME) -x c /dev/null -o $@
 
 # Without a version, memcpy is glibc's first and slowest, while memmove suits the processor. The
-# headers of glibc 2.38 give strtoull a name that nothing older has. This file is read before
-# mk/posix.mk, which defines OS_OBJECTS: hence the second expansion.
+# headers of glibc 2.38 give strtoull a name that nothing older has. On ARM64, libgcc chooses its
+# atomics through a name that musl lacks. This file is read before mk/posix.mk, which defines
+# OS_OBJECTS: hence the second expansion.
 .SECONDEXPANSION:
 $(BUILD)/besom_clr.o: $(CLR_OBJECTS) $(CORE_OBJECTS) $$(OS_OBJECTS)
 	$(CC) $(filter-out --coverage,$(CFLAGS)) -r -nostdlib \
-		$(if $(findstring -flto,$(CFLAGS)),-flinker-output=nolto-rel) $^ -o $@
-	$(OBJCOPY) --redefine-sym memcpy=memmove --redefine-sym __isoc23_strtoull=strtoull $@
+		$(if $(findstring -flto,$(CFLAGS)),-flinker-output=nolto-rel) $^ -lgcc -o $@
+	$(OBJCOPY) --redefine-sym memcpy=memmove --redefine-sym __isoc23_strtoull=strtoull \
+		--redefine-sym __getauxval=getauxval $@
 
 # Bound at load, so that no call enters the dynamic linker while the world is stopped.
 $(BUILD)/libbesom_clr.so: $(BUILD)/besom_clr.o $(CLR_EXPORTS) \

@@ -25,7 +25,7 @@ $(BUILD)/libbesom.so: $(CORE_OBJECTS) $(POSIX_OBJECTS)
 $(BUILD)/libbesom.a: $(CORE_OBJECTS) $(POSIX_OBJECTS)
 	$(CC) $(CFLAGS) -r -nostdlib $(if $(findstring -flto,$(CFLAGS)),-flinker-output=nolto-rel) \
 		$^ -o $(BUILD)/besom.o
-	objcopy --localize-hidden $(BUILD)/besom.o
+	$(OBJCOPY) --localize-hidden $(BUILD)/besom.o
 	rm -f $@
 	$(AR) rcs $@ $(BUILD)/besom.o
 

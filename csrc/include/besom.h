@@ -1,4 +1,4 @@
-/* Besom's embedder API: all that a host may call. Freestanding C11, x86-64.
+/* Besom's embedder API: all that a host may call. Freestanding C11, x86-64 or ARM64.
  *
  * Threads. A thread is "running" unless it is stopped or between the host's block_begin and
  * block_end. The host must not stop a running thread inside any function of this header, the
@@ -13,6 +13,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+/* For Besom's own sources: the file, beside the one that includes it, that suits the processor. */
+#if defined(__aarch64__)
+#define BESOM_CPU_FILE "cpu/arm64.h"
+#elif defined(__x86_64__)
+#define BESOM_CPU_FILE "cpu/x86_64.h"
+#else
+#error "Besom runs on x86-64 and ARM64"
+#endif
 
 #ifdef __cplusplus
 extern "C" {

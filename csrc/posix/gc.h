@@ -9,7 +9,8 @@
 
 #include <sys/types.h>
 
-#define CALLEE_SAVED_REGISTERS 6
+#include BESOM_CPU_FILE
+
 /* Of a constructor that runs before the others of its module, or a destructor that runs after. */
 #define FIRST_PRIORITY 101
 #define STATIC_TLS __attribute__((tls_model("initial-exec"))) /* a signal handler may use it */
@@ -179,22 +180,6 @@ static inline bool holds(range whole, const void *address) {
  * reference that its callers hold is in a callee-saved register or above the stack pointer. */
 #define ENTRY __attribute__((noinline))
 
-/* Returns the stack pointer. */
-static inline __attribute__((always_inline)) const char *save_registers(uintptr_t *registers) {
-    const char *stack_pointer;
-    __asm__ volatile("mov %%rbx, 0(%1)\n\t"
-                     "mov %%rbp, 8(%1)\n\t"
-                     "mov %%r12, 16(%1)\n\t"
-                     "mov %%r13, 24(%1)\n\t"
-                     "mov %%r14, 32(%1)\n\t"
-                     "mov %%r15, 40(%1)\n\t"
-                     "mov %%rsp, %0"
-                     : "=a"(stack_pointer)
-                     : "a"(registers)
-                     : "memory");
-    return stack_pointer;
-}
-
 static inline __attribute__((always_inline)) void save_roots(void) {
     besom_mutator.stack_pointer = save_registers(besom_mutator.registers);
 }
@@ -203,7 +188,8 @@ static inline __attribute__((always_inline)) void save_roots(void) {
 static inline __attribute__((always_inline)) void become_busy(void) {
     besom_gc_defer_stop();
     save_roots();
-    if (__builtin_expect(!__atomic_load_n(&besom_gc_self.clear, __ATOMIC_RELAXED), 0))
+    /* Pairs with besom_world_resume, for a thread that ran on while the world was loose. */
+    if (__builtin_expect(!__atomic_load_n(&besom_gc_self.clear, __ATOMIC_ACQUIRE), 0))
         besom_world_park();
 }
 

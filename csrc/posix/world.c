@@ -218,7 +218,7 @@ void besom_world_loosen(void) {
 
 void besom_world_resume(void) {
     for (mutator *each = mutators; each; each = each->next) {
-        __atomic_store_n(&each->thread->clear, true, __ATOMIC_RELAXED);
+        __atomic_store_n(&each->thread->clear, true, __ATOMIC_RELEASE); /* pairs with become_busy */
         if (move(each, DETAINED, OUTSIDE))
             besom_os_wake(NULL, &each->place);
     }

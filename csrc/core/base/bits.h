@@ -9,6 +9,9 @@
 #define NO_BIT SIZE_MAX
 #define ALL_BITS (~(uint64_t)0)
 
+/* Two words in one SSE or NEON register, for a pass over bits that no other thread writes. */
+typedef uint64_t WordPair __attribute__((vector_size(2 * WORD), aligned(WORD)));
+
 INLINE uint64_t bit_mask(size_t bit) {
     return (uint64_t)1 << (bit % WORD_BITS);
 }

@@ -49,10 +49,10 @@ static uint64_t *words_of(const Cards *table, size_t bundle) {
 static void transfer(Space *space, const Cards *from, const Cards *to, bool clears) {
     for (size_t bundle = first_bundle(space);
          (bundle = next_bundle(space, from, bundle)) != SIZE_MAX; bundle++) {
-        uint64_t *restrict source = words_of(from, bundle);
+        WordPair *source = (WordPair *)words_of(from, bundle);
         if (to) {
-            uint64_t *restrict target = words_of(to, bundle);
-            for (size_t index = 0; index < BUNDLE_WORDS; index++)
+            WordPair *target = (WordPair *)words_of(to, bundle);
+            for (size_t index = 0; index < BUNDLE_WORDS / 2; index++)
                 target[index] |= source[index];
             to->bundles[bundle] = 0xFF;
         }

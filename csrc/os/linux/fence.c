@@ -8,6 +8,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include BESOM_CPU_FILE
+
 static bool membarrier(int command) {
     return syscall(SYS_membarrier, command, 0, 0) == 0;
 }
@@ -52,7 +54,9 @@ static bool fence_by_visiting(void) {
 }
 
 void besom_os_fence_threads(void *self) {
-    if (!fence_by_membarrier() && !fence_by_protection() && !fence_by_visiting())
-        besom_os_fatal(self, "cannot fence threads: allow membarrier, or mlock and mprotect, or "
-                             "sched_setaffinity");
+    if (fence_by_membarrier() || (PROTECTING_INTERRUPTS && fence_by_protection()) ||
+        fence_by_visiting())
+        return;
+    besom_os_fatal(self, "cannot fence threads: allow membarrier or sched_setaffinity, or on "
+                         "x86-64 mlock and mprotect");
 }

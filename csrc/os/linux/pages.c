@@ -8,10 +8,13 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include BESOM_CPU_FILE
+
 #define FIRST_CHUNKS 3 /* a heap that has no more opens nothing ahead */
 #define LEAST_AHEAD 32 /* chunks */
 #define MOST_AHEAD 512
 #define STRICT_OVERCOMMIT 2
+#define POPULATE_WRITE 23 /* advice that Linux has from 5.14 on, and older headers lack */
 #define MAX_RESERVATION_BYTES ((size_t)1 << 47)
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* guards the list and all that is on it */
@@ -196,12 +199,15 @@ void besom_os_decommit(void *self, void *start, size_t bytes) {
     besom_os_drop_to_zero(start, bytes);
 }
 
-/* A locked no-op writes without disturbing other writers. Unlike madvise it leaves the address
- * space's lock free, and decommitted pages stay accessible. */
+/* Rewriting is better than madvise where it works, since it leaves the address space's lock free.
+ * Decommitted pages stay accessible. */
 void besom_os_prefault(void *self, void *start, size_t bytes) {
     (void)self;
     size_t page_bytes = besom_os_page_bytes();
     uintptr_t end = (uintptr_t)start + bytes;
+    uintptr_t first = align_down((uintptr_t)start, page_bytes);
+    if (!UPDATES_FAULT_AS_WRITES && !madvise((void *)first, end - first, POPULATE_WRITE))
+        return;
     for (uintptr_t at = (uintptr_t)start; at < end; at = align_up(at + 1, page_bytes))
-        __asm__ volatile("lock orb $0, (%0)" : : "r"(at) : "cc");
+        rewrite_byte(at);
 }

@@ -7,6 +7,8 @@
 #include <besom_gc.h>
 #include <besom_posix.h>
 
+#include BESOM_CPU_FILE
+
 /* Defines a case. Its body gets the rest of the command line as `arguments`. */
 #define CASE(name)                                                                                 \
     static void name(char **arguments);                                                            \
@@ -22,8 +24,6 @@ typedef struct box {
     struct box *next;
     uint64_t value;
 } box;
-
-#define EACH_CALLEE_SAVED(DO) DO(rbx) DO(rbp) DO(r12) DO(r13) DO(r14) DO(r15)
 
 #define BOX_VALUE 0x600DB0C5
 extern const besom_gc_type *box_type;

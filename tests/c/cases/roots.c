@@ -9,28 +9,9 @@
 static volatile uintptr_t hidden;
 static volatile int holding, released;
 
-/* Runs `hold`, which leaves the address in one place only, until released; then `drop`. */
-#define HOLDER(name, hold, drop)                                                                   \
-    static void *name(void *argument) {                                                            \
-        __asm__ volatile(hold "; movl $1, %1; 1: pause; cmpl $0, %2; je 1b; " drop                 \
-                         : "+m"(hidden), "=m"(holding)                                             \
-                         : "m"(released)                                                           \
-                         : "memory", "cc", "xmm0", "xmm15");                                       \
-        return argument;                                                                           \
-    }
-#define SWAP(name) "xchg %0, %%" #name
-#define IN_REGISTER(name)                                                                          \
-    HOLDER(in_##name, SWAP(name) "; not %%" #name, "not %%" #name ";" SWAP(name))
-#define THROUGH_RAX(move) SWAP(rax) "; not %%rax; " move "; not %%rax; " SWAP(rax)
-#define EACH_REGISTER(DO)                                                                          \
-    EACH_CALLEE_SAVED(DO) DO(rax) DO(rcx) DO(rdx) DO(rsi) DO(rdi) DO(r8) DO(r9) DO(r10) DO(r11)
-
 EACH_REGISTER(IN_REGISTER)
-HOLDER(in_xmm0, THROUGH_RAX("movq %%rax, %%xmm0"), "")
-HOLDER(in_high_xmm15, THROUGH_RAX("movq %%rax, %%xmm15; pslldq $8, %%xmm15"), "")
-HOLDER(in_high_ymm15, THROUGH_RAX("vmovq %%rax, %%xmm15; vperm2f128 $1, %%ymm15, %%ymm15, %%ymm15"),
-       "vzeroupper")
-HOLDER(in_red_zone, THROUGH_RAX("mov %%rax, -128(%%rsp)"), "")
+EACH_VECTOR_PLACE(HOLDER)
+HOLDER(in_red_zone, HOLD_LOWEST_ON_STACK, DROP_LOWEST_ON_STACK)
 
 static void *wait_for_release(void *argument) {
     holding = 1;
@@ -97,10 +78,11 @@ CASE(general_registers) {
     check_holders(holders, COUNT_OF(holders));
 }
 
+#define VECTOR_HOLDER_NAME(name, hold, drop) name,
 CASE(vector_registers) {
-    static void *(*const holders[])(void *) = {in_xmm0, in_high_xmm15, in_high_ymm15};
+    static void *(*const holders[])(void *) = {EACH_VECTOR_PLACE(VECTOR_HOLDER_NAME)};
     start(arguments);
-    check_holders(holders, COUNT_OF(holders) - !__builtin_cpu_supports("avx"));
+    check_holders(holders, COUNT_OF(holders) - !HAS_LAST_VECTOR_PLACE);
 }
 
 CASE(red_zone) {
@@ -123,11 +105,11 @@ CASE(alternate_signal_stack) {
     check_holder(on_alternate_stack);
 }
 
-/* collect_holding_NAME(hidden) calls besom_gc_collect(2, 0) with the address in that register. */
+/* collect_holding_NAME(hidden, 0) calls besom_gc_collect(2, 0) with the address in that register.
+ */
 #define COLLECTOR(name)                                                                            \
-    void collect_holding_##name(uintptr_t complement);                                             \
-    __asm__(".text; collect_holding_" #name ": push %" #name "; mov %rdi, %" #name "; not %" #name \
-            "; mov $2, %edi; xor %esi, %esi; call besom_gc_collect; pop %" #name "; ret");
+    void collect_holding_##name(uintptr_t complement, uint32_t flags);                             \
+    CALL_HOLDING(collect_holding_##name, name, besom_gc_collect, 2)
 EACH_CALLEE_SAVED(COLLECTOR)
 
 static NOINLINE bool is_set(const besom_handle *weak) {
@@ -136,13 +118,13 @@ static NOINLINE bool is_set(const besom_handle *weak) {
 
 #define COLLECTOR_NAME(name) collect_holding_##name,
 CASE(collecting_threads_registers) {
-    static void (*const collectors[])(uintptr_t) = {EACH_CALLEE_SAVED(COLLECTOR_NAME)};
+    static void (*const collectors[])(uintptr_t, uint32_t) = {EACH_CALLEE_SAVED(COLLECTOR_NAME)};
     start(arguments);
     for (size_t i = 0; i < COUNT_OF(collectors); i++) {
         besom_handle *weak;
         hidden = hidden_box(&weak);
         scrub_stack();
-        collectors[i](hidden);
+        collectors[i](hidden, 0);
         CHECK(is_set(weak) && !survives(weak));
     }
 }

@@ -110,8 +110,7 @@ CASE(dead_part_of_coroutine) {
 /* switch_holding_NAME(complement, run) calls besom_gc_switch with the address in that register. */
 #define SWITCHER(name)                                                                             \
     void switch_holding_##name(uintptr_t complement, void (*run)(void *));                         \
-    __asm__(".text; switch_holding_" #name ": push %" #name "; mov %rdi, %" #name "; not %" #name  \
-            "; xor %edi, %edi; xor %edx, %edx; call besom_gc_switch; pop %" #name "; ret");
+    CALL_HOLDING(switch_holding_##name, name, besom_gc_switch, 0)
 #define SWITCHER_NAME(name) switch_holding_##name,
 EACH_CALLEE_SAVED(SWITCHER)
 

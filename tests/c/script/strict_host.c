@@ -5,9 +5,10 @@
 #include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #define MAX_RESERVATIONS 1024
-#define DISCARDED_BYTE 0xD5
+#define DISCARDED_WORD 0xD5D5D5D5D5D5D5D5
 
 typedef struct reservation {
     char *mapping, *start; /* the mapping has an inaccessible margin on both sides */
@@ -22,6 +23,7 @@ static uint64_t committed_bytes, threads;
 static faults *plan;
 static bool paused;
 static besom_host real;
+static size_t system_page_bytes;
 
 static bool refuses(void) {
     pthread_mutex_lock(&lock);
@@ -51,7 +53,7 @@ static void *reserve(void *self, size_t bytes, size_t alignment) {
     CHECK(bytes && bytes % BESOM_PAGE_BYTES == 0 && (alignment & (alignment - 1)) == 0);
     if (refuses())
         return NULL;
-    alignment = alignment > BESOM_PAGE_BYTES ? alignment : BESOM_PAGE_BYTES;
+    alignment = alignment > system_page_bytes ? alignment : system_page_bytes;
     reservation made = {.bytes = bytes, .mapped_bytes = bytes + 2 * alignment};
     made.mapping = mmap(NULL, made.mapped_bytes, PROT_NONE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -84,7 +86,9 @@ static void set_committed(void *start, size_t bytes, bool committed) {
     CHECK(!memchr(pages, committed, bytes / BESOM_PAGE_BYTES));
     memset(pages, committed, bytes / BESOM_PAGE_BYTES);
     committed_bytes += committed ? bytes : -bytes;
-    CHECK(!mprotect(start, bytes, committed ? PROT_READ | PROT_WRITE : PROT_NONE));
+    size_t head = (uintptr_t)start % system_page_bytes;
+    CHECK(!mprotect((char *)start - head, head + bytes,
+                    committed ? PROT_READ | PROT_WRITE : PROT_NONE));
     pthread_mutex_unlock(&lock);
 }
 
@@ -96,8 +100,13 @@ static bool commit(void *self, void *start, size_t bytes) {
     return true;
 }
 
+static void check_whole_pages(void *start, size_t bytes) {
+    CHECK((uintptr_t)start % system_page_bytes == 0 && bytes % system_page_bytes == 0);
+}
+
 static void decommit(void *self, void *start, size_t bytes) {
     (void)self;
+    check_whole_pages(start, bytes);
     CHECK(!madvise(start, bytes, MADV_DONTNEED));
     set_committed(start, bytes, false);
 }
@@ -105,10 +114,12 @@ static void decommit(void *self, void *start, size_t bytes) {
 /* Discarded pages may hold anything. They may be poisoned, hence no memset. */
 __attribute__((no_sanitize("address"))) static void discard(void *self, void *start, size_t bytes) {
     (void)self;
+    check_whole_pages(start, bytes);
     pthread_mutex_lock(&lock);
     CHECK(!memchr(pages_of(start, bytes), false, bytes / BESOM_PAGE_BYTES));
     pthread_mutex_unlock(&lock);
-    __asm__ volatile("rep stosb" : "+D"(start), "+c"(bytes) : "a"(DISCARDED_BYTE) : "memory");
+    for (size_t word = 0; word < bytes / sizeof(uint64_t); word++)
+        ((volatile uint64_t *)start)[word] = DISCARDED_WORD;
 }
 
 static void *start_thread(void *self, void (*run)(void *argument), void *argument) {
@@ -127,6 +138,7 @@ static void join_thread(void *self, void *thread) {
 void strict_host(besom_host *host, faults *new_plan) {
     plan = new_plan;
     besom_posix_host(&real);
+    system_page_bytes = (size_t)sysconf(_SC_PAGESIZE);
     *host = (besom_host){.size = sizeof *host,
                          .reserve = reserve,
                          .release = release,
@@ -137,7 +149,8 @@ void strict_host(besom_host *host, faults *new_plan) {
                          .join_thread = join_thread,
                          .wait = real.wait,
                          .wake = real.wake,
-                         .fatal = real.fatal};
+                         .fatal = real.fatal,
+                         .page_bytes = system_page_bytes};
 }
 
 void strict_host_pause(bool now_paused) {
