@@ -5,7 +5,7 @@
  * most bounds memory for a program that promotes faster than anything could mark. */
 #define LEAST_HEADROOM_BYTES (8 * MIB) /* half of it without young generations */
 #define LEAST_GROWTH_PERCENT TUNE(LEASTG, 20)
-#define MOST_GROWTH_PERCENT TUNE(MOSTG, 75)
+#define MOST_GROWTH_PERCENT TUNE(MOSTG, 50)
 #define PEAK_HEADROOMS 4 /* at most, where the heap was bigger a moment ago */
 #define PEAK_LIFE_NS (TUNE(PEAKLIFE, 6) * SECOND_NS) /* over which such a peak is forgotten */
 
@@ -65,7 +65,8 @@ static size_t earned_headroom(const Policy *policy, const Census *census) {
     uint64_t period_ns = model->last_period_ns + time_of(census) - model->ended_ns;
     size_t cost_bytes =
         scaled(bs_old_work_ns(policy, model->live) * TUNE(OLDX, 100) / 100, growth, period_ns);
-    size_t conserve = census->goals.conserve, most = MOST_GROWTH_PERCENT;
+    size_t conserve = census->goals.conserve;
+    size_t most = MOST_GROWTH_PERCENT * (census->goals.generational ? 2 : 3) / 2;
     if (bs_policy_is_pressed(census))
         most = LEAST_GROWTH_PERCENT;
     if (conserve) /* as in .NET: at least so many tenths of the heap are to be live */

@@ -96,9 +96,10 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
     model->pin_cards = cost->pin_cards;
     model->stayed_bytes = cost->pin_cards ? cost->stayed_bytes : 0;
     model->tenured |= cost->plan.tenure;
+    if (!cost->induced)
+        series_add(&model->taken_bytes, cost->taken_bytes);
     if (!cost->plan.traced || cost->induced)
         return;
-    series_add(&model->taken_bytes, cost->taken_bytes);
     size_t of_gen1 = cost->plan.generation ? survivors(model, BESOM_GEN1, cost->gen1_live) : 0;
     if (cost->plan.generation && !cost->plan.tenure)
         sample_gen1(policy, cost);
@@ -139,32 +140,34 @@ static size_t allocated_in(const Policy *policy, uint64_t time_ns) {
                : 0;
 }
 
-/* Only what would have died in a bigger nursery counts as a cost of this one. */
+/* What becomes old is copied there, and then takes its share of the next full marking. */
+static uint64_t promotion_ns(const Policy *policy, size_t bytes) {
+    return copy_ns(&policy->young, bytes) + scaled(bs_old_work_ns(policy, policy->old.live), bytes,
+                                                   policy->decided.old_goal - policy->old.live);
+}
+
+/* Survivors count as a cost of this nursery as far as a bigger one would give them time to die. */
 static size_t balanced_nursery(const Policy *policy, const Census *census) {
     const YoungModel *model = &policy->young;
-    const Sampler *samplers = model->samplers;
-    size_t copied =
-        scaled(policy->decided.whole_nursery, series_mean(&samplers[BESOM_GEN0].survival), MILLION);
-    uint64_t doomed =
-        MILLION - series_mean(&samplers[BESOM_GEN1].survival) * TUNE(IMMORTAL, 75) / PERCENT;
+    size_t copied = scaled(policy->decided.whole_nursery,
+                           series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
+    uint64_t lasting = next_survival(model, BESOM_GEN1);
+    uint64_t survivors_ns =
+        copy_ns(model, copied) + promotion_ns(policy, scaled(copied, lasting, MILLION));
     uint64_t cost_ns = series_median(&model->fixed_ns) +
-                       scaled(copy_ns(model, copied), doomed * TUNE(COPYX, 100) / 100, MILLION);
+                       scaled(survivors_ns * TUNE(COPYX, 100) / 100,
+                              MILLION - lasting * TUNE(IMMORTAL, 100) / 100, MILLION);
     return bs_balanced_size(policy, census, allocated_in(policy, cost_ns));
 }
 
-/* What gen1 promotes is copied, and then takes its share of the next full marking. */
 static size_t balanced_gen1(const Policy *policy, const Census *census) {
     const YoungModel *model = &policy->young;
     if (!model->gen1_promoted.count)
         return 2 * LEAST_NURSERY_BYTES;
     size_t promoted = series_mean(&model->gen1_promoted);
-    uint64_t cost_ns =
-        copy_ns(model, promoted) + scaled(bs_old_work_ns(policy, policy->old.live), promoted,
-                                          policy->decided.old_goal - policy->old.live);
-    size_t entering = scaled(allocated_in(policy, cost_ns),
+    size_t entering = scaled(allocated_in(policy, promotion_ns(policy, promoted)),
                              series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
-    return bs_balanced_size(policy, census,
-                            larger(entering, promoted / TUNE(G1FLOOR, 16)) * TUNE(G1X, 100) / 100);
+    return bs_balanced_size(policy, census, larger(entering, promoted / TUNE(G1FLOOR, 16)));
 }
 
 /* The size of a generation whose collection takes the aim, at the worst recent survival. */
