@@ -26,6 +26,8 @@ bool besom_background_step(besom_heap *heap, uint64_t objects) {
         bs_pause_for_cycle(collector, collector->cycle.reason);
     else if (is_watching(&heap->space))
         bs_cycle_work(collector, (Allowance){.effort = effort});
+    else if (collector->batches.moving && !LOAD(heap->space.quota.hold))
+        bs_pause_for_compaction(collector);
     bool running = is_watching(&heap->space);
     bs_leave(collector, token);
     return running;
@@ -39,4 +41,18 @@ besom_status besom_hold(besom_heap *heap, uint64_t bytes, bool may_collect_all) 
     bool held = !bytes || bs_pause_for_hold(&heap->collector, bytes, may_collect_all);
     bs_leave(&heap->collector, token);
     return held ? BESOM_OK : BESOM_OUT_OF_MEMORY;
+}
+
+void besom_report_external(besom_heap *heap, int64_t bytes) {
+    Collector *collector = &heap->collector;
+    uint64_t pauses = LOAD(collector->pauses);
+    ADD(collector->external_bytes, bytes);
+    if (bytes <= 0 || heap->platform.settings.manual || LOAD(heap->space.quota.hold) ||
+        ADD(collector->external_claimed, (uint64_t)bytes) + (uint64_t)bytes <=
+            LOAD(collector->external_quota))
+        return;
+    bool token = bs_enter(collector);
+    if (collector->pauses == pauses) /* or another thread was first */
+        bs_pause_for_budget(collector, 0);
+    bs_leave(collector, token);
 }

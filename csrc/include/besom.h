@@ -140,13 +140,13 @@ typedef enum besom_reason {
     BESOM_REASON_MEMORY_LOAD = 3,
     BESOM_REASON_OUT_OF_SPACE = 4,
     BESOM_REASON_STRESS = 5,
-    BESOM_REASON_IDLE = 6
+    BESOM_REASON_IDLE = 6 /* by the clock, as the program allocates too little to start it */
 } besom_reason;
 
 typedef enum besom_kind {
-    BESOM_KIND_YOUNG = 0,      /* traces gen0, or gen0 and gen1 */
-    BESOM_KIND_PROMOTE = 1,    /* promotes them whole, untraced: frees nothing */
-    BESOM_KIND_FULL = 2,       /* the whole heap in one pause */
+    BESOM_KIND_YOUNG = 0,   /* traces gen0, or gen0 and gen1; the latter may move old objects too */
+    BESOM_KIND_PROMOTE = 1, /* promotes them whole, untraced: frees nothing */
+    BESOM_KIND_FULL = 2,    /* the whole heap in one pause */
     BESOM_KIND_BACKGROUND = 3, /* the pause that closes a background cycle */
     BESOM_KIND_SLICE = 4       /* any other pause of a cycle; not counted as a collection */
 } besom_kind;
@@ -489,11 +489,13 @@ void besom_weak_root(besom_visitor *visitor, besom_object **slot);
 #define BESOM_COLLECT_UNTRACED 32     /* with generation 0 or 1: promote whole (for tests) */
 
 /* [may collect] Condemns `generation` and the younger ones; mark-and-sweep mode condemns all.
- * Each survivor rises by one generation. Returns the bytes freed. */
+ * Each survivor rises by one generation. Unless the heap is manual, an older generation whose
+ * budget is used up is collected too. Returns the bytes freed. */
 uint64_t besom_collect(besom_heap *heap, int generation, uint32_t flags);
 
 /* [may collect] Marks about `objects` more objects of the running cycle, or closes it when only
- * the closing pause is left. Returns whether a cycle is still running. */
+ * the closing pause is left. Returns whether a cycle is still running. Between cycles, it goes on
+ * with the compaction that the last one began, in one young collection. */
 bool besom_background_step(besom_heap *heap, uint64_t objects);
 
 /* [may collect] Commits room for `bytes` of objects and holds collections off until all threads
@@ -501,6 +503,10 @@ bool besom_background_step(besom_heap *heap, uint64_t objects);
  * With `may_collect_all` it tries a full collection before it reports out of memory. 0 bytes ends
  * the hold. */
 besom_status besom_hold(besom_heap *heap, uint64_t bytes, bool may_collect_all);
+
+/* [may collect, if bytes > 0] Objects have come to own so many bytes outside the heap, or have
+ * given them up. Those count toward collections as the heap's own do. */
+void besom_report_external(besom_heap *heap, int64_t bytes);
 
 /* ---- Handles ---------------------------------------------------------------------------------*/
 

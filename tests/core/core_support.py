@@ -104,6 +104,14 @@ def finish_cycle(heap):
     return heap.collections[-1]
 
 
+def finish_compaction(heap):
+    """Steps until the last cycle's candidates are empty. Returns those pauses."""
+    since = count = len(heap.collections)
+    while not heap.step(1) and len(heap.collections) > count:
+        count = len(heap.collections)
+    return heap.collections[since:]
+
+
 def segment_bytes(heap):
     """Of the segments that are in use."""
     return sum(each.bytes for each in heap.segments() if each.space is not None)

@@ -104,7 +104,7 @@ MUTANTS = [
     Mutant("the closing pause ignores remembered cards",
            "CARDS_REMEMBERED", "CARDS_DIRTY", CYCLES, "catch_up"),
     Mutant("slots into a moving segment are not recorded",
-           "card_set(&space->cards[CARDS_MOVING], slot);", ";", CYCLES),
+           "note_due(space, slot, object);", ";", CYCLES),
     Mutant("an abandoned cycle leaves its marks",
            "segment->stale_marks |= segment->kind != SEGMENT_FREE;", "", CYCLES),
     Mutant("an interrupted marker drops its prefetch queue",
@@ -127,7 +127,7 @@ MUTANTS = [
            "STORE(copying->own->evacuator->overflowed, true);", "", BIG),
     Mutant("roots that could not be listed are not marked",
            "bs_roots_mark_unlisted(collector->roots,", "(void)(collector->roots,", BIG),
-    Mutant("partly used segments are never refilled", "sweeps == SWEEPS_PER_SPAN", "true", MEMORY),
+    Mutant("partly used segments are never refilled", "sweeps == most_sweeps", "true", MEMORY),
     Mutant("the verifier does not look at handles",
            "bs_handles_walk(&check->roots->handles, check_handle, check);", "", VERIFIER),
 ]

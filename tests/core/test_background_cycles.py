@@ -3,7 +3,7 @@
 import pytest
 
 from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, SEGMENT, age, churn, crowd,
-                          finish_cycle, keep, populate)
+                          finish_compaction, finish_cycle, keep, populate)
 from pygc.api import FakeClock, HandleType, Kind, Space
 from pygc.binding import constants
 
@@ -229,6 +229,7 @@ def test_references_made_during_a_cycle_follow_the_objects_that_it_moves(make_st
     pin = heap.root(survivors[50], pinned=True)
     churn(heap, 10)
     finish_cycle(heap)
+    finish_compaction(heap)
     assert promoted.space is Space.GEN2 and pin.target.address == addresses[50]
     assert [each.address for each in survivors] != addresses
     for holder in (early, late, promoted, young, [each.target for each in handles]):

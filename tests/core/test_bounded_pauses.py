@@ -95,7 +95,7 @@ def test_sampling_gen1_takes_no_longer_than_skipping_it(half_kept):
 
 
 def test_what_survives_gen1_is_no_reason_to_promote_gen0_untraced(half_kept):
-    assert {each.kind for each in half_kept} == {Kind.YOUNG}
+    assert {each.kind for each in half_kept if each.generation < 2} == {Kind.YOUNG}
 
 
 def test_a_halved_nursery_does_not_make_room_under_a_limit_look_ample(make_charged):
@@ -130,14 +130,17 @@ def close_cycle(heap):
 @pytest.mark.parametrize("load, searches_on", [(0, False), (99, True)])
 def test_a_pause_gives_up_on_small_gaps_unless_memory_is_short(make_heap, promote, load,
                                                                searches_on):
+    clock, loads = FakeClock(), [0]
     heap = make_heap(segment_bytes=SEGMENT, manual=True, verify=False, background=True,
-                     clock=FakeClock(), pause_goal_ns=2_000_000, memory_load=lambda: load)
+                     clock=clock, pause_goal_ns=2_000_000, memory_load=lambda: loads[-1])
     old = crowd(heap, 50_000, BYTES, 232)
     age(heap)
     for index in range(len(old)):
         if index % 8 == 0 or index % 128 < 5:  # one gap in each segment fits a survivor
             old[index] = None
     queued = heap.collect().partial_segments
+    loads.append(load)
+    clock.now_ns += 10**9
     crowd(heap, 300, BYTES, 1000)
     heap.collect(0)
     promotion = promote(heap)

@@ -37,7 +37,7 @@ def test_a_gen1_whose_objects_all_die_shrinks_and_grows_again_when_they_live_lon
         return heap.stats().budget_bytes[1]
 
     assert settled_gen1(16) == MIB
-    assert settled_gen1(128) > 1.5 * MIB
+    assert settled_gen1(128) > 2 * MIB
 
 
 def test_gen1_does_not_shrink_when_its_survivors_are_buffers_that_need_no_copy(make_timed):
@@ -124,7 +124,7 @@ def test_dead_objects_that_skipped_gen1_do_not_make_their_successors_skip_it(mak
             yield generation
 
     assert Space.GEN2 in list(serve(5, remembered=True))
-    assert Space.GEN2 not in list(serve(25, remembered=False))[-10:]
+    assert Space.GEN2 not in list(serve(30, remembered=False))[-10:]
 
 
 def test_the_background_thread_makes_resident_what_the_next_pause_copies_into(make_timed):

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from core_support import (BYTES, KIB, MIB, NODE, REFERENCES, SEGMENT, age, churn, counted, crowd,
-                          drop, every_mode, fill, heap_committed, keep, raw_handles, segment_bytes)
+                          drop, every_mode, fill, finish_compaction, heap_committed, keep,
+                          raw_handles, segment_bytes)
 from pygc.api import FakeClock, HandleType, Kind, Mode, OutOfMemoryError, Reason, Space
 from pygc.binding import address_of, ffi
 from pygc.host import platform
@@ -189,10 +190,11 @@ def test_a_sparse_old_space_is_defragmented_unasked(make_heap, background):
     heap = make_heap(manual=True, segment_bytes=SEGMENT, background=background)
     sparse(heap, 1000, 8000)
     before = segment_bytes(heap)
-    for _ in range(12):
+    for _ in range(2):
         heap.collect(background=background)
         while heap.step(10_000):
             pass
+        finish_compaction(heap)
     assert segment_bytes(heap) <= before / 2
 
 

@@ -3,7 +3,6 @@
 Each scenario checks its own bound. The stock collector runs those that it is known to pass.
 """
 
-import os
 from dataclasses import dataclass, field
 
 import pytest
@@ -42,8 +41,6 @@ INPUTS = {
     "loose_limit_with_pins": near(600_000_000, pin_one_in=100),
     "tight_limit_with_pins": near(570_000_000, pin_one_in=100),
 }
-# Besom does not pass these yet. They run only when BESOM_UNMET is set.
-UNMET = set(INPUTS)
 
 
 def run(name, collector, percent):
@@ -56,16 +53,13 @@ def run(name, collector, percent):
         assert max(record["committed_bytes"] for record in outcome.started.log) <= limit
 
 
-JUDGED = [name for name in INPUTS if name not in UNMET or "BESOM_UNMET" in os.environ]
-
-
-@pytest.mark.parametrize("name", JUDGED)
+@pytest.mark.parametrize("name", INPUTS)
 def test_a_small_program_stays_within_its_bound(name):
     run(name, BESOM, INPUTS[name].small_percent)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", JUDGED)
+@pytest.mark.parametrize("name", INPUTS)
 def test_a_program_of_full_size_stays_within_its_bound(name):
     run(name, BESOM, 100)
 

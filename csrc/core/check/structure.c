@@ -2,6 +2,7 @@
 #include "check.h"
 
 #include "../base/shape.h"
+#include "../space/candidates.h"
 #include "../space/cards.h"
 #include "../space/frozen.h"
 #include "../space/starts.h"
@@ -111,6 +112,15 @@ static bool will_be_scanned(const Cards *table, const void *slot) {
     return card_is_set(table, slot) && table->bundles[(uintptr_t)slot >> BESOM_BUNDLE_SHIFT];
 }
 
+/* Whether the barrier must record this slot's reference to a candidate. A hidden one, whose slot is
+ * its holder, follows a handle. */
+static bool is_guarded(const Check *check, const void *slot, const Object *target) {
+    const Space *space = check->space;
+    return slot != check->holder && in_heap(space, slot) && in_heap(space, target) &&
+           *plan_at(space, target) == PLAN_CANDIDATE &&
+           barrier_byte(space, target) < barrier_byte(space, slot);
+}
+
 static bool check_reference(Check *check, const void *slot, Object *target) {
     Space *space = check->space;
     if (!target)
@@ -119,6 +129,9 @@ static bool check_reference(Check *check, const void *slot, Object *target) {
           in_heap(space, target) ? "a dangling reference"
                                  : "a dangling reference, or one to an undeclared static object,",
           slot);
+    CHECK(!is_guarded(check, slot, target) || will_be_scanned(&space->cards[CARDS_DIRTY], slot) ||
+              bs_is_noted(space, slot, target),
+          "a reference into a segment that is being emptied is not noted", slot);
     int generation = generation_of(space, target);
     if (!in_heap(space, slot) || generation_of(space, check->holder) <= generation)
         return true;

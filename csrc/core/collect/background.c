@@ -32,6 +32,10 @@ static bool is_idle_collection_due(Collector *collector) {
     return bs_policy_idles(&collector->policy, &census) || (squeezed && !held);
 }
 
+static bool may_collect(const Collector *collector) {
+    return !LOAD(collector->space->quota.hold) && !collector->platform->settings.manual;
+}
+
 /* Two pauses in quick succession would feel like one. */
 static uint64_t respite_ns(const Collector *collector) {
     const Platform *platform = collector->platform;
@@ -52,6 +56,32 @@ static uint64_t try_to_close(Collector *collector) {
 }
 
 /* Returns how long to sleep. */
+static uint64_t try_to_compact(Collector *collector) {
+    Census census = bs_census(collector);
+    uint64_t rest_ns = bs_policy_compaction_rest_ns(&census, collector->pause.records[0].pause_ns);
+    rest_ns = excess(collector->pause.resumed_ns + rest_ns, now_ns(collector->platform));
+    if (rest_ns)
+        return rest_ns;
+    if (!may_collect(collector) || !may_stop_world(collector))
+        return IDLE_PERIOD_NS;
+    bs_pause_for_compaction(collector);
+    return 0;
+}
+
+/* Returns how long to sleep. */
+static uint64_t look_at_program(Collector *collector) {
+    bool idle = is_idle_collection_due(collector);
+    Census census = bs_census(collector);
+    census.now_ns = now_ns(collector->platform);
+    bool due =
+        idle || (may_collect(collector) && bs_policy_wants_cycle(&collector->policy, &census));
+    if (!due || !may_stop_world(collector))
+        return IDLE_PERIOD_NS;
+    bs_pause_by_the_clock(collector, idle || bs_policy_is_quiet(&collector->policy));
+    return 0;
+}
+
+/* Returns how long to sleep. */
 static uint64_t work_once(Collector *collector) {
     if (is_ripe(collector))
         return try_to_close(collector);
@@ -59,9 +89,9 @@ static uint64_t work_once(Collector *collector) {
         bs_cycle_work(collector, (Allowance){.waiters = &collector->waiters});
     else if (bs_needs_tidying(collector))
         bs_tidy(collector, true);
-    else if (is_idle_collection_due(collector) && may_stop_world(collector))
-        bs_pause_for_idleness(collector);
-    return is_watching(collector->space) || bs_needs_tidying(collector) ? 0 : IDLE_PERIOD_NS;
+    else
+        return collector->batches.moving ? try_to_compact(collector) : look_at_program(collector);
+    return 0;
 }
 
 /* The program's threads go first. */

@@ -68,11 +68,16 @@ void bs_pause_for_cycle(Collector *collector, besom_reason reason) {
     bs_world_resume(collector);
 }
 
-void bs_pause_for_idleness(Collector *collector) {
+void bs_pause_by_the_clock(Collector *collector, bool idle) {
+    collector->cycle.releases = idle && has_cycles(collector);
     if (has_cycles(collector))
         bs_pause_for_cycle(collector, BESOM_REASON_IDLE);
     else
         pause_for_full(collector, BESOM_REASON_IDLE, BESOM_COLLECT_RELEASE);
+}
+
+void bs_pause_for_compaction(Collector *collector) {
+    pause_for_young(collector, BESOM_GEN1, true, BESOM_REASON_IDLE);
 }
 
 enum { TRY_YOUNG, TRY_FULL, TRY_COMPACTING, GIVE_UP = TRY_COMPACTING + LAST_RESORT_TRIES };
@@ -112,13 +117,26 @@ static bool is_nearly_due(Collector *collector, int generation) {
     return bs_policy_nearly_due(&collector->policy, &census, generation);
 }
 
+/* Each such collection resets the nursery's budget, so it must also look at the older ones. */
+static void pause_for_young_request(Collector *collector, int generation, bool traced) {
+    const Policy *policy = &collector->policy;
+    bool has_budgets = !collector->platform->settings.manual;
+    Census census = bs_census(collector);
+    if (has_budgets && bs_policy_gen1_due(policy, &census))
+        generation = BESOM_GEN1;
+    pause_for_young(collector, generation, traced, BESOM_REASON_INDUCED);
+    census = bs_census(collector);
+    if (has_budgets && (bs_policy_action(policy, &census, 0) != ACTION_YOUNG ||
+                        bs_policy_assists(policy, &census, 0)))
+        bs_pause_for_budget(collector, 0);
+}
+
 void bs_pause_on_request(Collector *collector, int generation, uint32_t flags) {
     uint32_t blocking = BESOM_COLLECT_COMPACT | BESOM_COLLECT_COMPACT_LARGE;
     if (flags & BESOM_COLLECT_IF_DUE && !is_nearly_due(collector, generation))
         return;
     if (generation < OLDEST)
-        pause_for_young(collector, generation, !(flags & BESOM_COLLECT_UNTRACED),
-                        BESOM_REASON_INDUCED);
+        pause_for_young_request(collector, generation, !(flags & BESOM_COLLECT_UNTRACED));
     else if (!(flags & BESOM_COLLECT_BACKGROUND) || flags & blocking || !has_cycles(collector))
         pause_for_full(collector, BESOM_REASON_INDUCED, flags & ~INNER_FLAGS);
     else if (!is_watching(collector->space))

@@ -13,7 +13,10 @@ int bs_pause_for_room(Collector *collector, size_t bytes, int step);
 /* The program asked, as in besom_collect. */
 void bs_pause_on_request(Collector *collector, int generation, uint32_t flags);
 void bs_pause_for_stress(Collector *collector, uint64_t round);
-void bs_pause_for_idleness(Collector *collector);
+/* No budget is used up. If the program is idle, all unused memory is given back afterwards. */
+void bs_pause_by_the_clock(Collector *collector, bool idle);
+/* Empties some of the candidates, for a program that allocates too little to do so. */
+void bs_pause_for_compaction(Collector *collector);
 /* Opens a cycle, or attempts to close the running one. */
 void bs_pause_for_cycle(Collector *collector, besom_reason reason);
 /* As besom_hold, for a hold that is not over at once. False if there is no room. */

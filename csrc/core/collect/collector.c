@@ -43,6 +43,7 @@ static void count_space(const Space *space, Census *census) {
 Census bs_census(Collector *collector) {
     Space *space = collector->space;
     const Roots *roots = collector->roots;
+    int64_t external = LOAD(collector->external_bytes);
     Census census = {.goals = goals_of(collector),
                      .now_ns = collector->pause.phase_start_ns,
                      .allocated_bytes = bs_granted_bytes(space),
@@ -53,10 +54,14 @@ Census bs_census(Collector *collector) {
                      .memory_load = collector->totals.memory_load,
                      .attempts = collector->cycle.attempts,
                      .cycle_running = is_watching(space),
-                     .cycle_ripe = is_ripe(collector)};
+                     .cycle_ripe = is_ripe(collector),
+                     .compacting = collector->batches.moving,
+                     .external_bytes = (size_t)(external > 0 ? external : 0)};
     space_lock(space);
     count_space(space, &census);
     space_unlock(space);
+    census.gen2_gaps += collector->batches.gaps;
+    census.old_bytes -= collector->batches.gaps;
     return census;
 }
 
@@ -65,6 +70,7 @@ static void publish(Collector *collector) {
     const Background *background = &collector->background;
     Quota *quota = &collector->space->quota;
     STORE(quota->young, decided->nursery);
+    STORE(collector->external_quota, decided->external_allowance);
     STORE(quota->old, decided->old_allowance);
     STORE(quota->copy_reserve, decided->copy_reserve);
     STORE(quota->warm_floor,
@@ -79,6 +85,7 @@ void bs_renew_budgets(Collector *collector) {
     bs_policy_decide(&collector->policy, &census);
     publish(collector);
     collector->space->old_claimed = 0;
+    STORE(collector->external_claimed, 0);
 }
 
 bool bs_collector_create(Collector *collector, Roots *roots) {

@@ -9,6 +9,7 @@
 
 #include "../check/check.h"
 #include "../policy/policy.h"
+#include "../space/candidates.h"
 #include "../trace/evacuator.h"
 #include "../trace/mark.h"
 
@@ -39,11 +40,20 @@ typedef enum {
 typedef struct {
     Stage stage;
     besom_reason reason;
+    bool releases;    /* all unused memory when it ends */
     size_t next_gen1; /* the segment from which the round goes on looking for gen1 */
     uint32_t attempts, rounds, respites;
     uint64_t round_effort, last_round_effort;
     uint64_t work_ns; /* so far, in pauses and beside the program */
 } Cycle;
+
+/* The candidates that a cycle chose. After its marking they are emptied in order. */
+typedef struct {
+    size_t count, next; /* how many batches there are, and the first that is yet to move */
+    bool moving;        /* the marking is done */
+    size_t gaps;        /* in the candidates, which nothing refills */
+    Segment *segments[BATCHES];
+} Batches;
 
 typedef struct {
     void *thread;
@@ -69,6 +79,7 @@ typedef struct {
     Evacuator evacuator;
     Pause pause;
     Cycle cycle;
+    Batches batches;
     Background background;
     Policy policy;
     uint64_t load_read_ns;
@@ -77,7 +88,9 @@ typedef struct {
     /* Atomic, and used without the lock. Only its holder writes the first two. */
     besom_stats totals;
     uint64_t pauses;
-    uint32_t waiters; /* for the lock */
+    uint32_t waiters;                          /* for the lock */
+    int64_t external_bytes;                    /* reported, and not taken back */
+    uint64_t external_claimed, external_quota; /* reported since the last pause; the most */
     bool avoid_full, compact_once;
 } Collector;
 

@@ -6,42 +6,12 @@
 #include "../space/large.h"
 #include "../space/segments.h"
 #include "../space/starts.h"
+#include "../trace/slide.h"
 #include "full.h"
 #include "plan.h"
+#include "record.h"
 
-#define DENSE_COMPACTED 15 /* sixteenths: compaction leaves such a segment alone */
-#define DENSE_DEMOTED 4    /* sixteenths */
-#define COMPACTION_ROUNDS 8
-
-/* Condemns the sparsest gen2 segments that there is room to empty. Returns whether room ran out. */
-static bool condemn_sparse(Collector *collector, size_t dense) {
-    Space *space = collector->space;
-    size_t room = bs_segments_room(space, true), needed = 0;
-    for (size_t step = 0; step < dense; step++) {
-        for (Segment **link = &space->partial[BESOM_GEN2]; *link;) {
-            if (density(space, *link) != step) {
-                link = &(*link)->next_partial;
-                continue;
-            }
-            /* Not every gap will fit an object. */
-            size_t gaps = space->reusable[BESOM_GEN2] - (space->segment_bytes - (*link)->live);
-            needed += (*link)->live;
-            if (needed > room + gaps / 4 * 3)
-                return true;
-            bs_condemn(&collector->evacuator, bs_sweep_unqueue(space, link), OLDEST);
-        }
-    }
-    return false;
-}
-
-static void requeue_gen2(Space *space) {
-    bs_sweep_reset(space, BESOM_GEN2);
-    for (size_t index = space->frontier; index--;) {
-        Segment *segment = &space->segments[index];
-        if (segment->kind == SEGMENT_SMALL && segment->generation == OLDEST)
-            bs_sweep_later(space, segment);
-    }
-}
+#define DENSE_DEMOTED 4 /* sixteenths */
 
 static void update_everything(Collector *collector) {
     Space *space = collector->space;
@@ -52,20 +22,6 @@ static void update_everything(Collector *collector) {
             bs_cards_fill(&space->cards[CARDS_DIRTY], start, space->segment_bytes);
     }
     bs_move_condemned(collector, OLDEST, 0);
-}
-
-static void compact_gen2(Collector *collector, size_t dense) {
-    Space *space = collector->space;
-    for (int round = 0; round < COMPACTION_ROUNDS; round++) {
-        size_t segments = space->segment_counts[BESOM_GEN2];
-        requeue_gen2(space);
-        bool more = condemn_sparse(collector, dense);
-        if (!collector->evacuator.condemned)
-            return;
-        update_everything(collector);
-        if (!more || space->segment_counts[BESOM_GEN2] >= segments)
-            return;
-    }
 }
 
 /* The finalization queues and the host's weak tables cannot follow an object that grows younger. */
@@ -79,7 +35,7 @@ static bool can_grow_younger(Object *object, void *unused) {
 static void demote_sparse(Collector *collector) {
     Space *space = collector->space;
     bool any = false;
-    requeue_gen2(space);
+    bs_sweep_requeue_gen2(space);
     for (Segment **link = &space->partial[BESOM_GEN2]; *link;) {
         if (density(space, *link) >= DENSE_DEMOTED ||
             !bs_segment_walk(space, *link, can_grow_younger, NULL)) {
@@ -111,14 +67,28 @@ static void compact_large(Collector *collector) {
     collector->pause.record->moved_bytes += bs_large_free_moved(collector->space, originals);
 }
 
-void bs_compact(Collector *collector, uint32_t flags) {
-    if (!collector->space->generational || collector->roots->lost)
-        return;
+static void compact_gen2(Collector *collector, uint32_t flags) {
+    besom_collection *record = collector->pause.record;
     Census census = bs_census(collector);
-    if (flags & BESOM_COLLECT_COMPACT)
-        compact_gen2(collector, DENSE_COMPACTED);
-    else if (collector->pause.record->kind == BESOM_KIND_FULL && bs_policy_compacts(&census))
-        compact_gen2(collector, DENSE_CANDIDATE);
+    Thrift thrift = flags & COLLECT_DEMOTE          ? THRIFT_LAST_RESORT
+                    : flags & BESOM_COLLECT_COMPACT ? THRIFT_ASKED
+                    : record->reason == BESOM_REASON_INDUCED || record->reason == BESOM_REASON_IDLE
+                        ? THRIFT_EAGER
+                        : THRIFT_USUAL;
+    size_t least_gaps = bs_policy_sliding_gaps(&collector->policy, &census, thrift);
+    if (!least_gaps)
+        return;
+    bs_phase_done(collector, BESOM_PHASE_PLAN);
+    record->moved_bytes += bs_slide(collector->roots, least_gaps);
+    bs_phase_done(collector, BESOM_PHASE_MOVE);
+}
+
+void bs_compact(Collector *collector, uint32_t flags) {
+    if (!collector->space->generational || collector->roots->lost || flags & COLLECT_BOUNDED)
+        return;
+    compact_gen2(collector, flags);
+    if (collector->roots->lost)
+        return;
     if (flags & BESOM_COLLECT_COMPACT_LARGE)
         compact_large(collector);
     if (flags & COLLECT_DEMOTE && !bs_segments_room(collector->space, false))

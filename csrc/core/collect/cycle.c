@@ -15,6 +15,7 @@
 
 #include "../space/cards.h"
 #include "../work/worklist.h"
+#include "batches.h"
 #include "full.h"
 #include "record.h"
 #include "young.h"
@@ -128,7 +129,8 @@ static void begin(Collector *collector, besom_reason reason) {
     collector->cycle.reason = reason;
     collector->cycle.attempts = 0;
     collector->space->large.biggest = 0;
-    bs_marking_prepare(collector, true);
+    bs_marking_prepare(collector);
+    bs_batches_choose(collector);
     note_start(collector);
 }
 
@@ -171,9 +173,9 @@ static void go_on_later(Collector *collector) {
 
 static void close_cycle(Collector *collector) {
     besom_kind kind = is_watching(collector->space) ? BESOM_KIND_BACKGROUND : BESOM_KIND_FULL;
-    bool idle = collector->cycle.reason == BESOM_REASON_IDLE;
-    uint32_t flags =
-        bs_marking_announce(collector, kind, idle ? BESOM_COLLECT_RELEASE : COLLECT_BOUNDED);
+    uint32_t release = collector->cycle.releases ? BESOM_COLLECT_RELEASE : 0;
+    collector->cycle.releases = false;
+    uint32_t flags = bs_marking_announce(collector, kind, COLLECT_BOUNDED | release);
     set_watching(collector,
                  false); /* only now, so that a handle stored in the event lost its proof */
     bs_marking_handles(collector);
@@ -214,6 +216,7 @@ void bs_cycle_abandon(Collector *collector) {
     if (!is_watching(collector->space))
         return;
     set_watching(collector, false);
+    collector->cycle.releases = false;
     bs_mark_abandon(&collector->marker);
     bs_handles_forget_proofs(&collector->roots->handles);
 }

@@ -3,17 +3,17 @@
 #include "full.h"
 
 #include "../space/segments.h"
+#include "batches.h"
 #include "compact.h"
 #include "plan.h"
 #include "record.h"
 #include "weak.h"
 
-void bs_marking_prepare(Collector *collector, bool picks_candidates) {
+void bs_marking_prepare(Collector *collector) {
     Space *space = collector->space;
     for (size_t at = 0; (at = next_set(space->in_use, at, space->frontier)) < space->frontier; at++)
         bs_segment_clean_marks(space, &space->segments[at]);
-    if (picks_candidates && space->generational)
-        bs_plan_candidates(collector);
+    bs_batches_drop(collector);
     collector->cycle.work_ns = 0;
 }
 
@@ -67,7 +67,9 @@ static void learn(Collector *collector, size_t old_before) {
     uint64_t pause_ns = collector->pause.phase_start_ns - record->start_ns -
                         record->phase_ns[BESOM_PHASE_STOP] - record->phase_ns[BESOM_PHASE_VERIFY];
     FullCost cost = {collector->cycle.work_ns + pause_ns, old_before,
-                     record->kind == BESOM_KIND_BACKGROUND};
+                     record->kind == BESOM_KIND_BACKGROUND,
+
+                     .finalizers_due = collector->roots->finalizers.ready_count};
     Census after = bs_census(collector);
     bs_policy_learn_full(&collector->policy, &after, &cost);
 }
@@ -92,7 +94,7 @@ void bs_marking_finish(Collector *collector, uint32_t flags) {
 void bs_collect_full(Collector *collector, besom_reason reason, uint32_t flags) {
     bs_record_open(collector, OLDEST, reason);
     flags = bs_marking_announce(collector, BESOM_KIND_FULL, flags);
-    bs_marking_prepare(collector, !(flags & BESOM_COLLECT_COMPACT));
+    bs_marking_prepare(collector);
     bs_marking_roots(collector, true);
     bs_marking_handles(collector);
     bs_marking_finish(collector, flags);

@@ -14,8 +14,8 @@
 /* The whole heap in this pause. No cycle may be running. */
 void bs_collect_full(Collector *collector, besom_reason reason, uint32_t flags);
 
-/* Cleans the marks, and chooses the segments to empty unless all may move. */
-void bs_marking_prepare(Collector *collector, bool picks_candidates);
+/* Cleans the marks, and gives up what an earlier cycle left to compact. */
+void bs_marking_prepare(Collector *collector);
 /* Tells the host that the collection begins. Returns the flags that apply, which may be more. */
 uint32_t bs_marking_announce(Collector *collector, besom_kind kind, uint32_t flags);
 /* Enters the marker, and makes the host's roots gray. */

@@ -4,41 +4,13 @@
 #include "../space/cards.h"
 #include "../space/large.h"
 #include "../space/segments.h"
+#include "batches.h"
 #include "full.h"
 #include "record.h"
 #include "weak.h"
 #include "young.h"
 
 #define DENSE_YOUNG 10 /* sixteenths: a young segment this full is promoted where it is */
-
-void bs_plan_candidates(Collector *collector) {
-    Space *space = collector->space;
-    Census census = bs_census(collector);
-    size_t budget = bs_policy_candidate_bytes(&collector->policy, &census);
-    for (size_t step = 0; budget && step < DENSE_CANDIDATE; step++) {
-        for (Segment **link = &space->partial[BESOM_GEN2]; *link;) {
-            if (density(space, *link) != step || (*link)->live > budget) {
-                link = &(*link)->next_partial;
-                continue;
-            }
-            Segment *segment = bs_sweep_unqueue(space, link);
-            budget -= segment->live;
-            *plan_at(space, segment_start(space, segment)) = PLAN_CANDIDATE;
-        }
-    }
-}
-
-/* Returns the bytes that it condemned. */
-static size_t plan_old(Collector *collector, Segment *segment) {
-    uint8_t *plan = plan_at(collector->space, segment_start(collector->space, segment));
-    bool moves = *plan == PLAN_CANDIDATE && !collector->roots->lost;
-    *plan = PLAN_OLD;
-    if (moves)
-        bs_condemn(&collector->evacuator, segment, OLDEST);
-    else
-        bs_sweep_later(collector->space, segment);
-    return moves ? segment->live : 0;
-}
 
 /* A young segment that stays has no cards for its references into those that move, so it must be
  * scanned whole. A pause with a goal avoids that: it moves all young segments, or leaves them as
@@ -102,62 +74,58 @@ static bool adopt_marks(Space *space, Segment *segment) {
     return marked;
 }
 
-/* Downward, so that the lowest partly used segment is the first to be refilled. Returns the old
- * bytes that are to move. */
-static size_t plan_segments(Collector *collector, YoungMoves moves, bool tenure) {
-    size_t old_bytes = 0;
-    for (size_t index = collector->space->frontier; index--;) {
-        Segment *segment = &collector->space->segments[index];
-        if (!adopt_marks(collector->space, segment))
+/* Downward, so that the lowest partly used segment is the first to be refilled. */
+static void plan_segments(Collector *collector, YoungMoves moves, bool tenure) {
+    Space *space = collector->space;
+    for (size_t index = space->frontier; index--;) {
+        Segment *segment = &space->segments[index];
+        if (!adopt_marks(space, segment))
             continue;
-        if (segment->generation == OLDEST)
-            old_bytes += plan_old(collector, segment);
-        else
+        if (segment->generation < OLDEST)
             plan_young(collector, segment, moves, tenure);
+        else if (*plan_at(space, segment_start(space, segment)) == PLAN_CANDIDATE)
+            bs_batches_add(collector, segment);
+        else
+            bs_sweep_later(space, segment);
     }
-    return old_bytes;
 }
 
 void bs_move_condemned(Collector *collector, int generation, size_t most_swept) {
     Terms terms = bs_evacuation_terms(collector);
+    terms.generation = OLDEST;
     terms.updating = true;
     terms.most_swept = most_swept;
     bs_phase_done(collector, BESOM_PHASE_PLAN);
     collector->pause.tracer = &collector->evacuator.tracer;
     bs_evacuate_reachable(&collector->evacuator, terms);
     bs_weak_update(collector, generation);
-    bs_evacuate_finish(&collector->evacuator);
+    collector->background.untidy |= bs_evacuate_finish(&collector->evacuator).hollowed;
     bs_phase_done(collector, BESOM_PHASE_MOVE);
 }
 
-static void move_planned(Collector *collector, size_t old_bytes, bool bounded) {
-    Policy *policy = &collector->policy;
-    if (old_bytes)
-        bs_cards_move(collector->space, CARDS_MOVING, CARDS_DIRTY);
-    else
-        bs_cards_clear(collector->space, CARDS_MOVING);
-    /* With nothing to move, every card and list is at worst too young. Only a pause with a goal
-     * leaves them so: the next young collection then pays for them. */
+/* With nothing to move, every card and list is at worst too young. Only a pause with a goal leaves
+ * them so: the next young collection then pays for them. */
+static void move_young(Collector *collector, bool bounded) {
+    const Policy *policy = &collector->policy;
     if (!collector->evacuator.condemned && bounded)
         return;
     Census census = bs_census(collector);
-    bs_move_condemned(
-        collector, old_bytes ? OLDEST : BESOM_GEN1,
-        bounded ? bs_policy_most_swept(policy, &census, 2 * policy->decided.moving_bytes) : 0);
-    if (old_bytes)
-        bs_policy_learn_moving(policy, old_bytes,
-                               collector->pause.record->phase_ns[BESOM_PHASE_MOVE]);
+    size_t most_swept = bs_policy_most_swept(policy, &census, policy->decided.moving_bytes);
+    bs_move_condemned(collector, BESOM_GEN1, bounded ? most_swept : 0);
 }
 
 void bs_plan_after_marking(Collector *collector, uint32_t flags) {
     Space *space = collector->space;
     bool bounded = flags & COLLECT_BOUNDED, tenure = flags & COLLECT_TENURE;
+    if (!bounded || collector->roots->lost)
+        bs_batches_drop(collector);
     YoungMoves moves = choose_young_moves(collector, bounded);
     if (moves != MOVE_LATER)
         space->young_claimed = 0;
     bs_large_sweep_marked(space, moves != MOVE_LATER, tenure);
     swap_bitmaps(space);
-    size_t old_bytes = plan_segments(collector, moves, tenure);
+    plan_segments(collector, moves, tenure);
+    bs_batches_begin(collector);
     if (space->generational)
-        move_planned(collector, old_bytes, bounded);
+        move_young(collector, bounded);
 }

@@ -5,16 +5,13 @@
 #include "collector.h"
 
 #define DENSITY_STEPS 16
-#define DENSE_CANDIDATE 8 /* sixteenths: from here on, a bounded move does not pay */
 
 /* How full a segment is, in sixteenths. */
 INLINE size_t density(const Space *space, const Segment *segment) {
     return segment->live * (size_t)DENSITY_STEPS / space->segment_bytes;
 }
 
-/* Before marking: chooses the sparse segments whose references the marker is to record. */
-void bs_plan_candidates(Collector *collector);
-/* Frees what is dead, and evacuates sparse young segments and candidates. */
+/* Frees what is dead, and evacuates sparse young segments. */
 void bs_plan_after_marking(Collector *collector, uint32_t flags);
 /* Empties the condemned segments, whose objects are all known to live. Handles into `generation`
  * and younger follow them. */

@@ -62,7 +62,7 @@ void bs_record_open(Collector *collector, int generation, besom_reason reason) {
                                  .flags = BESOM_COLLECT_BACKGROUND};
     pause->lock_wait_ns = pause->foreign_freed_bytes = 0;
     /* What was done beside the program is not this pause's. */
-    bs_gang_take_work(collector->gang);
+    bs_gang_new_spell(collector->gang);
     collector->roots->handles.visited = collector->roots->finalizers.visited = 0;
     bs_phase_done(collector, BESOM_PHASE_STOP);
     measure(collector->space, record->bytes_before, record->gaps_before);
@@ -132,11 +132,12 @@ static void count_freed(Collector *collector, besom_collection *record) {
     ADD(collector->totals.freed_objects, record->freed_objects);
 }
 
-Work bs_record_close(Collector *collector) {
+void bs_record_close(Collector *collector) {
     const besom_settings *settings = &collector->platform->settings;
     Pause *pause = &collector->pause;
     besom_collection *record = pause->record;
-    Tally tally = bs_gang_take_work(collector->gang);
+    Tally tally = bs_gang_tally(collector->gang);
+    bs_gang_new_spell(collector->gang);
     pause->tracer = NULL;
     count_work(collector, record, &tally);
     count_segments(collector, record);
@@ -149,5 +150,4 @@ Work bs_record_close(Collector *collector) {
     if (record->kind != BESOM_KIND_SLICE)
         bs_announce(collector, BESOM_EVENT_END);
     pause->record = NULL;
-    return tally.sum;
 }

@@ -10,8 +10,7 @@ void bs_record_open(Collector *collector, int generation, besom_reason reason);
 void bs_record_begin(Collector *collector, besom_kind kind, uint32_t flags);
 /* Adds the time since the last call to a phase. */
 void bs_phase_done(Collector *collector, besom_phase phase);
-/* Returns the work that the record stands for. */
-Work bs_record_close(Collector *collector);
+void bs_record_close(Collector *collector);
 void bs_announce(Collector *collector, besom_event event);
 /* If there is a fault: tells the host, and never returns. */
 void bs_die_of(const Collector *collector, const char *fault);

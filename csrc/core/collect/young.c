@@ -4,6 +4,7 @@
 #include "../space/cards.h"
 #include "../space/large.h"
 #include "../space/segments.h"
+#include "batches.h"
 #include "record.h"
 #include "weak.h"
 
@@ -100,20 +101,23 @@ static void free_the_rest(Collector *collector, YoungCost *cost) {
 
 static void promote_untraced(Collector *collector, YoungCost *cost) {
     cost->plan.traced = false;
+    if (collector->batches.moving) /* nothing would note the promoted objects' references */
+        bs_batches_drop(collector);
     collector->pause.record->kind = BESOM_KIND_PROMOTE;
     bs_announce(collector, BESOM_EVENT_TRACED);
     bs_promote_whole(collector, cost->plan.generation, cost->plan.tenure);
 }
 
-static void close_and_learn(Collector *collector, YoungCost *cost) {
+static void learn(Collector *collector, YoungCost *cost) {
     const besom_collection *record = collector->pause.record;
     bs_phase_done(collector, BESOM_PHASE_SWEEP);
-    Work work = bs_record_close(collector);
+    Work work = bs_gang_tally(collector->gang).sum;
     cost->induced = record->reason == BESOM_REASON_INDUCED;
     cost->gen1_live = record->bytes_before[BESOM_GEN1];
     cost->to_gen1 = work.copied_bytes[BESOM_GEN1];
     cost->to_gen2 = work.copied_bytes[BESOM_GEN2];
-    cost->stayed_bytes = record->bytes_after[BESOM_GEN0];
+    cost->stayed_bytes = collector->space->bytes[BESOM_GEN0];
+    cost->finalizers_due = excess(collector->roots->finalizers.ready_count, cost->finalizers_due);
     cost->objects = work.objects;
     cost->cards = work.cards;
     cost->pin_cards = work.pin_cards;
@@ -128,18 +132,24 @@ static void close_and_learn(Collector *collector, YoungCost *cost) {
 }
 
 void bs_collect_young(Collector *collector, YoungPlan plan, besom_reason reason) {
-    YoungCost cost = {.plan = plan, .claimed = collector->space->young_claimed};
+    YoungCost cost = {.plan = plan,
+                      .claimed = collector->space->young_claimed,
+                      .finalizers_due = collector->roots->finalizers.ready_count};
+    bool compacts = collector->batches.moving && plan.generation == BESOM_GEN1;
     bs_record_open(collector, plan.generation, reason);
     bs_record_begin(collector, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE, 0);
     hand_cards_to_marker(collector->space, plan.generation);
-    if (plan.traced && list_roots(collector, plan.generation)) {
+    if (plan.traced && list_roots(collector, compacts ? OLDEST : plan.generation)) {
         copy_survivors(collector, plan);
         bs_weak_resolve(collector);
         free_the_rest(collector, &cost);
     } else {
         promote_untraced(collector, &cost); /* which is safe whatever the roots are */
     }
-    close_and_learn(collector, &cost);
+    learn(collector, &cost);
+    if (compacts && cost.plan.traced)
+        bs_batches_move(collector);
+    bs_record_close(collector);
 }
 
 void bs_collect_young_as_planned(Collector *collector, besom_reason reason) {

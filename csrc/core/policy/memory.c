@@ -33,7 +33,9 @@ void bs_memory_decide(Policy *policy, const Census *census) {
     Decisions *decided = &policy->decided;
     decide_reserve(policy, census);
     size_t young = 2 * decided->whole_nursery + larger(decided->gen1, decided->copy_reserve);
-    size_t old = bs_policy_is_pressed(census) ? 0 : decided->old_goal - policy->old.live;
+    size_t old = bs_policy_is_pressed(census)
+                     ? 0
+                     : excess(decided->old_goal - policy->old.live, census->gen2_gaps);
     decided->idle_wanted =
         (census->goals.generational ? young : 0) + old + census->goals.segment_bytes;
 }
@@ -48,6 +50,8 @@ size_t bs_policy_most_swept(const Policy *policy, const Census *census, size_t c
 /* What was in use in this period or the last is likely to be wanted again. */
 void bs_policy_note_use(Policy *policy, const Census *census) {
     size_t *kept = &policy->decided.kept_bytes;
+    if (census->compacting)
+        return;
     policy->idle.recent_bytes = larger(policy->idle.recent_bytes, census->used_bytes);
     *kept = bs_policy_is_pressed(census) ? 0 : larger(*kept, census->used_bytes);
 }
@@ -82,4 +86,8 @@ bool bs_policy_idles(Policy *policy, const Census *census) {
     idle->wait = (uint32_t)clamp(2 * (size_t)idle->wait, LEAST_IDLE_PERIODS, MOST_IDLE_PERIODS);
     idle->collected_at = allocated;
     return true;
+}
+
+bool bs_policy_is_quiet(const Policy *policy) {
+    return policy->idle.periods;
 }

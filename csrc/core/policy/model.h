@@ -39,6 +39,18 @@ uint64_t bs_old_work_ns(const Policy *policy, size_t live);
 /* What the old spaces needed not long ago and no longer do. Using it raises no peak. */
 size_t bs_old_vacated(const Policy *policy, const Census *census);
 
+/* How far memory outside the heap may grow between full collections. */
+size_t bs_old_external_headroom(const Policy *policy);
+bool bs_old_is_due(const Policy *policy, const Census *census, size_t pending);
+
+/* ---- compaction.c ---- */
+
+void bs_compaction_decide(Policy *policy, const Census *census);
+/* Whether a cycle should start just to compact. */
+bool bs_is_too_sparse(const Policy *policy, const Census *census);
+/* Whether the limit leaves so little that only a blocking compaction can make room. */
+bool bs_is_cramped(const Census *census);
+
 /* ---- pacing.c ---- */
 
 void bs_pacing_decide(Policy *policy, const Census *census);

@@ -1,4 +1,4 @@
-/* The old spaces: how far they may grow between full collections, and what is compacted. */
+/* The old spaces: how far they may grow between full collections. */
 #include "model.h"
 
 /* Bounds on the headroom. The least keeps a small heap from being collected all the time, and the
@@ -9,30 +9,44 @@
 #define PEAK_HEADROOMS 4 /* at most, where the heap was bigger a moment ago */
 #define PEAK_LIFE_NS (TUNE(PEAKLIFE, 6) * SECOND_NS) /* over which such a peak is forgotten */
 
-/* Until they are measured, and without a clock. */
+/* Until it is measured, and without a clock. */
 #define USUAL_WORK_NS_PER_MIB (500 * MICROSECOND_NS)
-#define USUAL_MOVE_NS_PER_MIB (1500 * MICROSECOND_NS)
 #define TIMED_BYTES MIB /* with less, fixed costs hide the rate */
-
-#define MOVING_PERCENT TUNE(MOVING, 30) /* of the pause goal, in the pause that closes a cycle */
-#define CANDIDATE_GAP_SHARE 4           /* of gen2: with fewer unused gaps, nothing is moved */
-#define SPARSE_TENTHS 7                 /* of gen2 in gaps have it compacted, as in .NET */
 
 /* The closing pause reads each finalizable object that died, so many of them start a cycle early,
  * unless the heap is so big that marking it costs far more. */
 #define LEAST_FINALIZABLE_GROWTH 32768
 #define MARKED_BYTES_PER_FINALIZABLE 512
-
-static uint64_t rate_or(const Series *series, uint64_t usual) {
-    return series->count ? series_median(series) : usual;
-}
+/* So many may hold scarce handles, and start a cycle as soon as the clock would allow one. */
+#define SCARCE_FINALIZABLE 256
+#define FINALIZER_HOLDS_BYTES (16 * KIB) /* at most, of what the next collection will free */
+/* Cycles that the clock starts take a fiftieth of one core at most. */
+#define TIMED_CYCLE_SHARE 50
+#define LEAST_REST_NS (100 * MILLISECOND_NS)
+/* A program that promotes little may have dropped its data at any time. The clock has it looked at
+ * soon after it last filled its headroom, and then at twice that interval. */
+#define FIRST_LOOK_NS (3 * SECOND_NS)
+#define LOOK_WORTH_BYTES (64 * MIB)
+/* A program that avoids full collections gets one all the same, this far past twice the goal. */
+#define AVOIDED_BYTES (256 * MIB)
 
 uint64_t bs_old_work_ns(const Policy *policy, size_t live) {
-    return scaled(live, rate_or(&policy->old.work_ns_per_mib, USUAL_WORK_NS_PER_MIB), MIB);
+    return scaled(live, series_median_or(&policy->old.work_ns_per_mib, USUAL_WORK_NS_PER_MIB), MIB);
 }
 
 void bs_policy_note_cycle(Policy *policy, const Census *at_start) {
     policy->old.cycle_start = at_start->old_bytes;
+}
+
+/* A large object is cheap to mark for its size. Of what a cycle found alive, about half as much as
+ * it saw promoted has died since. And what is kept only for finalizers is about to go. */
+static size_t weight_of(const OldModel *model, const Census *after, const FullCost *cost) {
+    size_t awaiting = smaller(
+        scaled(model->live, cost->finalizers_due, cost->finalizers_due + after->finalizable),
+        cost->finalizers_due * FINALIZER_HOLDS_BYTES);
+    size_t light = (after->old_large_bytes + model->cycle_growth) / 2;
+    size_t weight = larger(excess(model->live, light), model->live / 3);
+    return larger(excess(weight, awaiting), model->live / 8);
 }
 
 void bs_policy_learn_full(Policy *policy, const Census *after, const FullCost *cost) {
@@ -42,21 +56,17 @@ void bs_policy_learn_full(Policy *policy, const Census *after, const FullCost *c
     model->ended_ns = time_of(after);
     model->cycle_growth = cost->concurrent ? excess(cost->old_before, model->cycle_start) : 0;
     model->live = after->old_bytes;
-    /* A large object is cheap to mark for its size, and of what a cycle found alive, about half as
-     * much as it saw promoted has died since. */
-    model->weight = larger(excess(model->live, (after->old_large_bytes + model->cycle_growth) / 2),
-                           model->live / 3);
+    model->weight = weight_of(model, after, cost);
+    model->finalizable = after->finalizable;
+    model->external = after->external_bytes;
+    model->stubborn_gaps = smaller(model->stubborn_gaps, after->gen2_gaps);
+    model->allocated = after->allocated_bytes;
+    model->ended_early = cost->old_before < policy->decided.old_trigger;
+    /* A program that has stopped filling its headroom has no use for the memory of its peak. */
+    if (after->compacting || (model->ended_early && model->last_period_ns > FIRST_LOOK_NS / 2))
+        model->peak = policy->decided.kept_bytes = policy->idle.recent_bytes = 0;
     if (after->goals.timed && model->live >= TIMED_BYTES)
         series_add(&model->work_ns_per_mib, scaled(cost->work_ns, MIB, model->live));
-    model->finalizable_trigger =
-        after->finalizable + larger(larger(after->finalizable / 4, LEAST_FINALIZABLE_GROWTH),
-                                    model->live / MARKED_BYTES_PER_FINALIZABLE);
-}
-
-void bs_policy_learn_moving(Policy *policy, size_t bytes, uint64_t took_ns) {
-    if (took_ns)
-        series_add(&policy->old.move_ns_per_mib,
-                   scaled(took_ns, MIB, larger(bytes, TIMED_BYTES / 4)));
 }
 
 static size_t earned_headroom(const Policy *policy, const Census *census) {
@@ -110,6 +120,7 @@ void bs_old_decide(Policy *policy, const Census *census) {
     const Goals *goals = &census->goals;
     Decisions *decided = &policy->decided;
     size_t needed = needed_bytes(policy, census);
+    model->external = smaller(model->external, census->external_bytes);
     if (needed >= peak_bytes(model, census)) {
         model->peak = needed;
         model->peak_ns = time_of(census);
@@ -119,26 +130,45 @@ void bs_old_decide(Policy *policy, const Census *census) {
     size_t lead = clamp(model->cycle_growth / 4 * 5, headroom / 8, headroom / 3 * 2);
     decided->old_goal = model->live + headroom;
     decided->old_trigger = decided->old_goal - (goals->has_cycles ? lead : 0);
-    decided->moving_bytes = scaled(scaled(goals->pause_goal_ns, MOVING_PERCENT, PERCENT), MIB,
-                                   rate_or(&model->move_ns_per_mib, USUAL_MOVE_NS_PER_MIB));
     if (goals->generational)
         return;
     decided->nursery = decided->whole_nursery =
         goals->fixed_nursery ? goals->fixed_nursery : headroom;
 }
 
-/* Candidates come from the gaps that no promotion has wanted since the last marking. */
-size_t bs_policy_candidate_bytes(const Policy *policy, const Census *census) {
-    size_t segment = census->goals.segment_bytes;
-    if (census->gen2_gaps < larger(census->gen2_bytes / CANDIDATE_GAP_SHARE, 2 * segment))
-        return 0;
-    return larger(policy->decided.moving_bytes, segment / 4);
+size_t bs_old_external_headroom(const Policy *policy) {
+    return policy->decided.old_goal - policy->old.live +
+           policy->old.external / PERCENT * MOST_GROWTH_PERCENT;
 }
 
-/* Without background cycles no pause is bounded, so gaps are not left to pile up. */
-bool bs_policy_compacts(const Census *census) {
-    const Goals *goals = &census->goals;
-    size_t tenths = goals->conserve ? 10 - goals->conserve : SPARSE_TENTHS;
-    return (goals->conserve || !goals->has_cycles) &&
-           census->gen2_gaps > larger(census->gen2_bytes / 10 * tenths, 8 * goals->segment_bytes);
+static uint64_t finalizable_growth(const OldModel *model, const Census *census) {
+    return excess(census->old_finalizable, model->finalizable);
+}
+
+bool bs_policy_wants_cycle(const Policy *policy, const Census *census) {
+    const OldModel *model = &policy->old;
+    if (!census->goals.has_cycles || census->goals.avoids_full || census->compacting)
+        return false;
+    uint64_t since_ns = excess(census->now_ns, model->ended_ns);
+    uint64_t rest_ns = TIMED_CYCLE_SHARE * bs_old_work_ns(policy, model->live);
+    uint64_t look_ns = model->ended_early ? larger(2 * FIRST_LOOK_NS, rest_ns) : FIRST_LOOK_NS;
+    bool may_have_dropped = census->old_bytes >= LOOK_WORTH_BYTES &&
+                            census->allocated_bytes != model->allocated && since_ns >= look_ns;
+    bool holds_handles = finalizable_growth(model, census) >= SCARCE_FINALIZABLE &&
+                         since_ns >= larger(rest_ns, LEAST_REST_NS);
+    return may_have_dropped || holds_handles || bs_is_too_sparse(policy, census);
+}
+
+bool bs_old_is_due(const Policy *policy, const Census *census, size_t pending) {
+    const Decisions *decided = &policy->decided;
+    size_t external = excess(census->external_bytes, policy->old.external);
+    uint64_t many = larger(larger(policy->old.finalizable / 4, LEAST_FINALIZABLE_GROWTH),
+                           policy->old.live / MARKED_BYTES_PER_FINALIZABLE);
+    if (census->goals.avoids_full && !bs_policy_is_pressed(census))
+        return census->old_bytes + pending + external >= 2 * decided->old_goal + AVOIDED_BYTES;
+    /* What young objects own is about to be freed without it. */
+    return census->old_bytes + pending >= decided->old_trigger ||
+           external >= bs_old_external_headroom(policy) + 2 * decided->external_allowance ||
+           finalizable_growth(&policy->old, census) >= many ||
+           bs_policy_wants_cycle(policy, census);
 }

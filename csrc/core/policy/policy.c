@@ -9,6 +9,8 @@
 #define AMPLE_ROOM 8 /* times the need: spending that cannot bring the limit near */
 /* A handle or a finalizable object takes as long as marking so many bytes of objects. */
 #define ENTRY_BYTES 128
+/* Of memory outside the heap, between young collections: it takes no room in the cache. */
+#define LEAST_EXTERNAL_BYTES (8 * MIB)
 /* So much work repays waking one more worker, which takes about 50 microseconds. */
 #define WORKER_NS (150 * MICROSECOND_NS)
 #define WORKER_BYTES (256 * KIB)
@@ -61,16 +63,13 @@ void bs_policy_decide(Policy *policy, const Census *census) {
     bs_old_decide(policy, census);
     if (census->goals.generational)
         bs_young_decide(policy, census);
+    policy->decided.external_allowance =
+        census->goals.generational ? larger(policy->decided.whole_nursery, LEAST_EXTERNAL_BYTES)
+                                   : bs_old_external_headroom(policy);
+    bs_compaction_decide(policy, census);
     bs_pacing_decide(policy, census);
     bs_memory_decide(policy, census);
     decide_workers(policy, census);
-}
-
-static bool is_full_due(const Policy *policy, const Census *census, size_t pending) {
-    if (census->goals.avoids_full && !bs_policy_is_pressed(census))
-        return false;
-    return census->old_bytes + pending >= policy->decided.old_trigger ||
-           census->old_finalizable >= policy->old.finalizable_trigger;
 }
 
 static bool fits_one_pause(const Policy *policy, const Census *census) {
@@ -82,9 +81,9 @@ static bool fits_one_pause(const Policy *policy, const Census *census) {
 Action bs_policy_action(const Policy *policy, const Census *census, size_t pending) {
     if (census->cycle_running)
         return census->cycle_ripe ? ACTION_ATTEMPT : ACTION_YOUNG;
-    if (census->goals.generational && !is_full_due(policy, census, pending))
+    if (census->goals.generational && !bs_old_is_due(policy, census, pending))
         return ACTION_YOUNG;
-    if (!census->goals.has_cycles)
+    if (!census->goals.has_cycles || bs_is_cramped(census))
         return ACTION_FULL;
     return fits_one_pause(policy, census) ? ACTION_ATTEMPT : ACTION_OPEN_CYCLE;
 }

@@ -32,11 +32,13 @@ typedef struct {
     size_t biggest_bytes;   /* of the objects that became old in the running cycle */
     size_t spare_bytes;     /* what the limit leaves beyond old_bytes and those gaps */
     size_t used_bytes, committed_bytes;
+    size_t external_bytes; /* that objects own outside the heap */
     uint64_t handles, finalizable, old_finalizable;
     uint64_t roots_work_ns; /* the last scan of the roots, summed over its workers */
     uint32_t memory_load;   /* percent */
     uint32_t attempts;      /* at closing the running cycle */
     bool cycle_running, cycle_ripe;
+    bool compacting; /* candidates are being emptied, a few in each collection of gen1 */
 } Census;
 
 typedef struct {
@@ -56,6 +58,7 @@ typedef struct {
     size_t stayed_bytes;       /* left in gen0 by pins */
     uint64_t objects, cards;   /* visited */
     uint64_t pin_cards;        /* slots of older objects that refer to what stayed */
+    uint64_t finalizers_due;   /* that it found */
     uint64_t program_ns;       /* that the program ran to claim those bytes */
     uint64_t stop_ns;          /* stopping and restarting threads, and clearing up */
     uint64_t roots_ns, move_ns, weak_ns;
@@ -66,9 +69,19 @@ typedef struct {
     uint64_t work_ns; /* in all its pauses, and beside the program */
     size_t old_before;
     bool concurrent;
+    uint64_t finalizers_due;
 } FullCost;
 
 typedef enum { ACTION_YOUNG, ACTION_FULL, ACTION_OPEN_CYCLE, ACTION_ATTEMPT } Action;
+
+/* How much a blocking full collection may spend on compaction. */
+typedef enum { THRIFT_USUAL, THRIFT_EAGER, THRIFT_ASKED, THRIFT_LAST_RESORT } Thrift;
+
+/* What a cycle should choose to empty. */
+typedef struct {
+    size_t gaps;        /* to be won back; 0 for nothing */
+    size_t batch_bytes; /* to move at once */
+} Emptying;
 
 /* The decisions that hold until the next pause. */
 typedef struct {
@@ -77,6 +90,7 @@ typedef struct {
     size_t gen1;                        /* the size at which gen1 is collected */
     size_t old_trigger, old_goal;       /* start a full collection; have it finished */
     size_t old_allowance;               /* old allocation until the next look at those */
+    size_t external_allowance;          /* the same for memory outside the heap */
     size_t moving_bytes;                /* that the pause which closes a cycle may copy */
     size_t staying_pins, staying_bytes; /* the most that may be left in gen0 */
     size_t copy_reserve;                /* resident idle memory to leave to the next collection */
@@ -109,7 +123,8 @@ typedef struct {
     Series taken_bytes;
     size_t stayed_bytes;
     uint64_t pin_cards;
-    bool tenured; /* since gen1 was last sampled */
+    bool finalizing; /* the last trace found finalizers due */
+    bool tenured;    /* since gen1 was last sampled */
 } YoungModel;
 
 typedef struct {
@@ -122,7 +137,12 @@ typedef struct {
     size_t peak; /* the most that the old spaces needed lately */
     uint64_t peak_ns;
     size_t cycle_start, cycle_growth; /* the old bytes as it began; what the last one added */
-    uint64_t finalizable_trigger;
+    uint64_t finalizable;             /* after the last full collection */
+    size_t external;                  /* the least since then */
+    uint64_t allocated;               /* then */
+    bool ended_early;                 /* before its budget was used */
+    size_t stubborn_gaps;             /* that compaction has failed to win back */
+    size_t gaps_before;               /* the running compaction */
 } OldModel;
 
 typedef struct {
@@ -147,6 +167,8 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
 void bs_policy_learn_full(Policy *policy, const Census *after, const FullCost *cost);
 /* What it took to move old objects. */
 void bs_policy_learn_moving(Policy *policy, size_t bytes, uint64_t took_ns);
+/* The last candidate is emptied. */
+void bs_policy_learn_emptied(Policy *policy, const Census *after);
 /* At the start of a pause, when use is at its peak. Only where something calls bs_policy_idles. */
 void bs_policy_note_use(Policy *policy, const Census *census);
 void bs_policy_note_cycle(Policy *policy, const Census *at_start);
@@ -158,6 +180,8 @@ void bs_policy_decide(Policy *policy, const Census *census);
 /* What to do when an allowance has run out. */
 Action bs_policy_action(const Policy *policy, const Census *census, size_t pending);
 YoungPlan bs_policy_young_plan(Policy *policy, const Census *census);
+/* Whether a young collection that the program asked for must take in gen1. */
+bool bs_policy_gen1_due(const Policy *policy, const Census *census);
 /* Whether the program must help the marker, after a young collection. */
 bool bs_policy_assists(const Policy *policy, const Census *census, size_t pending);
 /* How long that help, or an attempt to close the cycle, may mark. */
@@ -166,14 +190,22 @@ uint64_t bs_policy_marking_ns(const Policy *policy, const Census *census, bool a
 size_t bs_policy_most_swept(const Policy *policy, const Census *census, size_t copied);
 /* The bytes that a young collection is expected to copy. */
 size_t bs_policy_survivors(const Policy *policy, const Census *census, int generation);
-/* The live bytes of the sparse segments that the next full marking should empty. */
-size_t bs_policy_candidate_bytes(const Policy *policy, const Census *census);
-/* Whether a blocking full collection should go on to compact gen2. */
-bool bs_policy_compacts(const Census *census);
+/* At the start of a cycle. */
+Emptying bs_policy_emptying(Policy *policy, const Census *census);
+/* The bytes of candidates to move in a pause that has already taken so long. */
+size_t bs_policy_moving_bytes(const Policy *policy, const Census *census, uint64_t used_ns);
+/* How long the program should run between two such pauses, if it starts none itself. */
+uint64_t bs_policy_compaction_rest_ns(const Census *census, uint64_t pause_ns);
+/* Whether a cycle should start although no budget is used up. */
+bool bs_policy_wants_cycle(const Policy *policy, const Census *census);
+/* After a blocking full marking: the gaps that a segment must have to be slid; 0 to slide none. */
+size_t bs_policy_sliding_gaps(const Policy *policy, const Census *census, Thrift thrift);
 /* Whether a generation has used most of its budget. */
 bool bs_policy_nearly_due(const Policy *policy, const Census *census, int generation);
 /* Asked now and then between pauses: whether the program idles and should be collected. */
 bool bs_policy_idles(Policy *policy, const Census *census);
+/* Whether it did nothing much in the last period that was looked at. */
+bool bs_policy_is_quiet(const Policy *policy);
 bool bs_policy_is_pressed(const Census *census);
 
 /* BESOM_CDEF_END */

@@ -69,4 +69,8 @@ INLINE uint64_t series_median(const Series *series) {
     return median;
 }
 
+INLINE uint64_t series_median_or(const Series *series, uint64_t unmeasured) {
+    return series->count ? series_median(series) : unmeasured;
+}
+
 #endif

@@ -33,8 +33,7 @@
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
 
 static uint64_t copy_cost(const YoungModel *model) {
-    return model->copy_ns_per_mib.count ? series_median(&model->copy_ns_per_mib)
-                                        : USUAL_COPY_NS_PER_MIB;
+    return series_median_or(&model->copy_ns_per_mib, USUAL_COPY_NS_PER_MIB);
 }
 
 /* Older objects survive no worse than younger ones, and all do until that is measured. */
@@ -98,6 +97,8 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
     model->tenured |= cost->plan.tenure;
     if (!cost->induced)
         series_add(&model->taken_bytes, cost->taken_bytes);
+    if (cost->plan.traced)
+        model->finalizing = cost->finalizers_due;
     if (!cost->plan.traced || cost->induced)
         return;
     size_t of_gen1 = cost->plan.generation ? survivors(model, BESOM_GEN1, cost->gen1_live) : 0;
@@ -167,7 +168,7 @@ static size_t balanced_gen1(const Policy *policy, const Census *census) {
     size_t promoted = series_mean(&model->gen1_promoted);
     size_t entering = scaled(allocated_in(policy, promotion_ns(policy, promoted)),
                              series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
-    return bs_balanced_size(policy, census, larger(entering, promoted / TUNE(G1FLOOR, 16)));
+    return bs_balanced_size(policy, census, larger(entering, promoted / TUNE(G1FLOOR, 4)));
 }
 
 /* The size of a generation whose collection takes the aim, at the worst recent survival. */
@@ -226,6 +227,10 @@ size_t bs_young_next_copy(const Policy *policy, const Census *census, size_t nur
            survivors(&policy->young, BESOM_GEN1, gen1);
 }
 
+bool bs_policy_gen1_due(const Policy *policy, const Census *census) {
+    return census->compacting || is_gen1_due(policy, census, 0);
+}
+
 static bool skips(Sampler *sampler) {
     if (!sampler->skips_left)
         return false;
@@ -243,13 +248,16 @@ static bool is_gen1_too_big(const Policy *policy, const Census *census) {
 YoungPlan bs_policy_young_plan(Policy *policy, const Census *census) {
     Sampler *samplers = policy->young.samplers;
     bool may_skip = bs_has_ample_room(census, policy->decided.whole_nursery);
+    /* Candidates move only after a trace, and a finalizer may have a scarce handle to close. */
+    bool must_trace = census->compacting || policy->young.finalizing;
     if (may_skip && (skips(&samplers[BESOM_GEN1]) || is_gen1_too_big(policy, census))) {
         /* Segments that become gen2 where they are leave its gaps unfilled, and add their own. */
         bool has_gaps = census->gen2_gaps > census->gen2_bytes / GAP_SHARE;
-        return (YoungPlan){BESOM_GEN1, has_gaps || !skips(&samplers[BESOM_GEN0]), .tenure = true};
+        return (YoungPlan){BESOM_GEN1, must_trace || has_gaps || !skips(&samplers[BESOM_GEN0]),
+                           .tenure = true};
     }
-    bool traced = !(may_skip && skips(&samplers[BESOM_GEN0]));
-    if (is_gen1_due(policy, census, traced ? 0 : policy->decided.nursery / 2))
+    bool traced = must_trace || !(may_skip && skips(&samplers[BESOM_GEN0]));
+    if (census->compacting || is_gen1_due(policy, census, traced ? 0 : policy->decided.nursery / 2))
         return (YoungPlan){BESOM_GEN1, .traced = true};
     return (YoungPlan){BESOM_GEN0, .traced = traced};
 }

@@ -11,6 +11,7 @@
 #define RUN_CLASSES 32          /* of large objects, by the logarithm of their pages */
 #define REFILL_BYTES (16 * KIB) /* zeroed at a time: it stays in L1, and bounds a look-up */
 #define LEAST_SEGMENTS 8        /* that a heap must have room for */
+#define DUE_SHIFT 9
 #define COUNTER_STRIPES 16
 #define BITMAP_RATIO (WORD * 8) /* heap bytes per bitmap byte */
 
@@ -25,7 +26,7 @@ typedef enum {
 /* What a tracer does with a reference into a segment: one byte, so one look-up a reference. */
 typedef enum {
     PLAN_OLD,       /* gen2, staying */
-    PLAN_CANDIDATE, /* gen2, and the marker records the slots that point here */
+    PLAN_CANDIDATE, /* gen2, to be emptied later: tracers note the slots that point here */
     PLAN_GEN1,      /* young, and not condemned */
     PLAN_GEN0,
     PLAN_RAW, /* ask the object's prefix */
@@ -45,6 +46,7 @@ typedef struct Segment {
     uint32_t marked;              /* bytes marked, or kept in place, by the running trace */
     uint16_t pins;
     uint8_t kind, generation;
+    uint8_t batch;     /* of a candidate: see candidates.h */
     uint8_t density;   /* under the space's lock */
     bool chained;      /* its start bits may hold chain heads: see starts.c */
     bool stale_starts; /* that bitmap must be cleared before its next use */
@@ -95,7 +97,6 @@ typedef enum {
     CARDS_REMEMBERED, /* scanned, and point from gen2 to gen1: a gen0 collection skips them */
     CARDS_TAKEN,      /* what the running evacuation has yet to scan */
     CARDS_REVISIT,    /* what the marker must scan again */
-    CARDS_MOVING,     /* point into candidate segments */
     CARD_TABLES
 } CardTable;
 
@@ -130,6 +131,7 @@ typedef struct {
     uint64_t *marks;
     Segment *segments;
     Cards cards[CARD_TABLES];
+    Cards due; /* a byte for each 512 bytes: see candidates.h */
     size_t segment_bytes;
     size_t small_limit, raw_limit; /* objects from these sizes up get pages of their own */
     Platform *platform;
@@ -222,12 +224,14 @@ INLINE uint8_t *plan_at(const Space *space, const void *address) {
 /* Gen2's byte in the barrier's table. Barriers compare the bytes unsigned, and CoreCLR's barrier
  * for struct copies spares the card only for a target with exactly this one. */
 #define OLD_BYTE 0x82
-#define GENERATION_BITS 3
+
+INLINE uint8_t barrier_byte(const Space *space, const void *address) {
+    return LOAD(space->barrier.generations[(uintptr_t)address >> space->barrier.segment_shift]);
+}
 
 /* A segment's generation as the barrier sees it. */
 INLINE int generation_at(const Space *space, const void *address) {
-    return LOAD(space->barrier.generations[(uintptr_t)address >> space->barrier.segment_shift]) &
-           GENERATION_BITS;
+    return (int)smaller(barrier_byte(space, address), OLDEST);
 }
 
 INLINE void set_generation_at(Space *space, const void *address, int generation) {

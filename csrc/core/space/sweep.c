@@ -9,6 +9,8 @@
 
 #define SMALLEST_CLASS_SHIFT 4
 #define REFILL_SHARE 16     /* a segment with less than 1/16 free counts as full */
+#define THRIFTY_SHARE 64    /* the same under a limit */
+#define THRIFTY_SWEEPS 16   /* for a collection that may sweep any number */
 #define SWEEPS_PER_SPAN 2   /* then a new segment is tried, so that one request stays short */
 #define BLOCKS_TRIED 4      /* in the class that may or may not fit */
 #define SPLIT_REMAINDER 256 /* bytes: a smaller rest goes with the span */
@@ -145,7 +147,8 @@ void bs_sweep_discard(Space *space, Segment *segment) {
 void bs_sweep_later(Space *space, Segment *segment) {
     size_t gaps = space->segment_bytes - segment->live;
     besom_space area = bs_segment_space(segment);
-    if (gaps < space->segment_bytes / REFILL_SHARE)
+    if (gaps <
+        space->segment_bytes / (LOAD(space->platform->limit_bytes) ? THRIFTY_SHARE : REFILL_SHARE))
         return;
     segment->next_partial = space->partial[area];
     space->partial[area] = segment;
@@ -173,6 +176,15 @@ void bs_sweep_reset(Space *space, besom_space area) {
     else if (area == BESOM_GEN1 || area == BESOM_GEN2)
         for (uint32_t index = 0; index < space->platform->settings.workers; index++)
             space->survivor_blocks[index].of[area - BESOM_GEN1] = (FreeLists){0};
+}
+
+void bs_sweep_requeue_gen2(Space *space) {
+    bs_sweep_reset(space, BESOM_GEN2);
+    for (size_t index = space->frontier; index--;) {
+        Segment *segment = &space->segments[index];
+        if (segment->kind == SEGMENT_SMALL && segment->generation == OLDEST)
+            bs_sweep_later(space, segment);
+    }
 }
 
 /* A partly used segment, or a new one. */
@@ -215,8 +227,9 @@ static bool has_swept_enough(const Supply *supply) {
 Span bs_span_new(Space *space, FreeLists *lists, besom_space area, size_t least, size_t most,
                  Supply *supply) {
     FreeBlock **link = find_block(lists, least, BLOCKS_TRIED);
+    int most_sweeps = supply && !supply->most_swept ? THRIFTY_SWEEPS : SWEEPS_PER_SPAN;
     for (int sweeps = 0; !link; sweeps++) {
-        bool fresh = sweeps == SWEEPS_PER_SPAN || has_swept_enough(supply);
+        bool fresh = sweeps == most_sweeps || has_swept_enough(supply);
         if (!add_segment(space, lists, area, fresh, supply) &&
             !add_segment(space, lists, area, !fresh, supply)) {
             /* A worker has a cheap way out: it leaves the object where it is. */

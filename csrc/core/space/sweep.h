@@ -22,6 +22,8 @@ Span bs_span_new(Space *space, FreeLists *lists, besom_space area, size_t least,
 void bs_sweep_later(Space *space, Segment *segment);
 /* Forgets the space's free blocks and its queue of partly used segments. */
 void bs_sweep_reset(Space *space, besom_space area);
+/* Forgets them for gen2, and queues all of its segments anew. None may be chained. */
+void bs_sweep_requeue_gen2(Space *space);
 /* Takes a segment out of that queue; `link` is what points at it. */
 Segment *bs_sweep_unqueue(Space *space, Segment **link);
 /* Lets the host reclaim the empty pages of an unswept segment. */

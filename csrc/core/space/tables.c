@@ -54,6 +54,10 @@ static bool reserve_tables(Space *space) {
         space->cards[table].cards = add_biased_table(space, BESOM_CARD_BYTE_SHIFT);
         space->cards[table].bundles = add_biased_table(space, BESOM_BUNDLE_SHIFT);
     }
+    if (space->generational) {
+        space->due.cards = add_biased_table(space, DUE_SHIFT);
+        space->due.bundles = add_biased_table(space, BESOM_BUNDLE_SHIFT);
+    }
     space->barrier.cards = space->cards[CARDS_DIRTY].cards;
     space->barrier.bundles = space->cards[CARDS_DIRTY].bundles;
     space->barrier.watch = add_biased_table(space, BESOM_WATCH_SHIFT);

@@ -7,6 +7,7 @@
 
 #include "../base/shape.h"
 #include "../roots/dependents.h"
+#include "../space/candidates.h"
 #include "../space/starts.h"
 #include "loop.h"
 
@@ -61,7 +62,7 @@ static void remember(CopyWorker *own, int holder, const void *slot, int generati
 }
 
 INLINE void remember_gen1(Cursor *cursor, Object **slot) {
-    if (LOAD(cursor->space->barrier.generations[(uintptr_t)slot >> cursor->shift]) == OLD_BYTE)
+    if (LOAD(cursor->space->barrier.generations[(uintptr_t)slot >> cursor->shift]) >= OLDEST)
         card_set(&cursor->space->cards[CARDS_REMEMBERED], slot);
 }
 
@@ -74,6 +75,8 @@ static NOINLINE void update_slot(CopyWorker *own, Object **slot, Object *object)
     Object *now = reach(own, object);
     if (now != object) /* another worker may have been first, so only the tag is taken over */
         STORE(*slot, with_tag_of(own, LOAD(*slot), now));
+    if (LOAD(*plan_at(own->space, object)) == PLAN_CANDIDATE)
+        note_due(own->space, slot, object);
     remember(own, generation_at(own->space, slot), slot, generation_of(own->space, now));
 }
 
@@ -99,7 +102,7 @@ INLINE void visit_reference(Object **slot, Object *object, void *argument) {
         }
     } else if (plan == PLAN_GEN1) {
         remember_gen1(cursor, slot);
-    } else if (UNLIKELY(plan > PLAN_GEN1)) {
+    } else if (UNLIKELY(plan != PLAN_OLD)) {
         cursor_close(cursor);
         update_slot(copying->own, slot, object);
         cursor_reload(cursor);

@@ -6,6 +6,7 @@
 
 #include "../roots/dependents.h"
 #include "../roots/guesses.h"
+#include "../space/candidates.h"
 #include "../space/starts.h"
 #include "loop.h"
 
@@ -179,7 +180,7 @@ INLINE void mark(Marking *marking, Object **slot, Object *object) {
     uint8_t plan = cursor_plan(&marking->at, object);
     if (UNLIKELY(plan != PLAN_OLD)) {
         if (plan == PLAN_CANDIDATE && cursor_covers(&marking->at, slot))
-            card_set(&space->cards[CARDS_MOVING], slot);
+            note_due(space, slot, object);
         if (!marking->own->marker->marks_young && generation_of(space, object) != OLDEST)
             return;
     }
@@ -501,13 +502,10 @@ void bs_mark_abandon(Marker *marker) {
     Space *space = marker->space;
     bs_cards_harvest_watch(space);
     bs_cards_clear(space, CARDS_REVISIT);
-    bs_cards_clear(space, CARDS_MOVING);
     marker->gray.top = marker->gray.bottom;
     marker->overflowed = false;
     for (size_t index = 0; index < space->frontier; index++) {
         Segment *segment = &space->segments[index];
-        uint8_t *plan = plan_at(space, segment_start(space, segment));
-        *plan = *plan == PLAN_CANDIDATE ? PLAN_OLD : *plan;
         segment->stale_marks |= segment->kind != SEGMENT_FREE;
         segment->marked = 0;
         segment->overflowed = false;

@@ -157,21 +157,25 @@ bool bs_gang_trace(Gang *gang, Job *job, void *argument, uint32_t workers) {
     return !gang->interrupted;
 }
 
-Tally bs_gang_take_work(Gang *gang) {
+Tally bs_gang_tally(const Gang *gang) {
     Tally tally = {.woken = (uint32_t)larger(gang->most_woken, 1),
                    .busy = (uint32_t)larger(gang->most_busy, 1)};
     for (uint32_t index = 0; index < gang->count; index++) {
-        Work *work = &gang->workers[index].work;
+        const Work *work = &gang->workers[index].work;
         tally.sum.objects += work->objects;
         tally.sum.cards += work->cards;
         tally.sum.pin_cards += work->pin_cards;
         for (int generation = 0; generation < GENERATIONS; generation++)
             tally.sum.copied_bytes[generation] += work->copied_bytes[generation];
-        *work = (Work){0};
     }
+    return tally;
+}
+
+void bs_gang_new_spell(Gang *gang) {
+    for (uint32_t index = 0; index < gang->count; index++)
+        gang->workers[index].work = (Work){0};
     gang->most_woken = gang->most_busy = 0;
     gang->spell++;
-    return tally;
 }
 
 uint64_t bs_gang_effort(const Gang *gang) {

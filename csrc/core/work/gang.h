@@ -59,7 +59,7 @@ struct Gang {
     uint32_t wanted;
     Allowance allowance;
     uint64_t solo_effort; /* at which a trace deserves more workers; 0 for never */
-    uint64_t spell;       /* counts the calls of bs_gang_take_work */
+    uint64_t spell;       /* counts the calls of bs_gang_new_spell */
     uint32_t most_woken, most_busy;
 
     /* Atomic. */
@@ -95,8 +95,9 @@ void bs_gang_run(Gang *gang, Job *job, void *argument, uint32_t workers);
 /* Runs a tracing job alone, then on up to `workers` if it proves long. The job must be able to
  * go on where it was interrupted. False if the allowance ran out first. */
 bool bs_gang_trace(Gang *gang, Job *job, void *argument, uint32_t workers);
-/* Ends a spell: the counts start again from zero. */
-Tally bs_gang_take_work(Gang *gang);
+Tally bs_gang_tally(const Gang *gang);
+/* The counts start again from zero. */
+void bs_gang_new_spell(Gang *gang);
 /* The sum of bs_work_effort in this spell. */
 uint64_t bs_gang_effort(const Gang *gang);
 
