@@ -89,6 +89,19 @@ def test_a_heap_on_larger_system_pages_loses_nothing(large_pages, mode):
         BESOM_VERIFY=1, BESOM_NURSERY="256K")
 
 
+@pytest.mark.parametrize("page_bytes", [16384, 65536])
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("how, size, count", [
+    ("handle", 3000, 8000), ("pinned_space", 3000, 8000), ("handle", 90_000, 400)])
+def test_scattered_pins_stay_intact_when_larger_pages_around_them_are_given_back(
+        large_pages, page_bytes, mode, how, size, count):
+    aggressive = 7  # compact everything, and release
+    one_in = 150 if size < page_bytes else 7
+    output = run(program("cases"), "scattered_pins", mode, how, size, count, one_in, 2, aggressive,
+                 LD_PRELOAD=large_pages, PAGE_BYTES=page_bytes)
+    assert json.loads(output)["resident"] <= size * count / 2
+
+
 def test_the_real_machine_is_read():
     real = json.loads(run(program("cases"), "machine"))
     assert 1 <= real["cpus"] <= len(os.sched_getaffinity(0))

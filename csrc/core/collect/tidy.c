@@ -1,9 +1,12 @@
 /* Tidying after collections: giving memory back, shrinking lists and clearing bitmaps. */
 #include "tidy.h"
 
+#include "../space/hollow.h"
 #include "../space/segments.h"
 #include "../work/worklist.h"
 #include "limit.h"
+
+#define HOLLOW_SHARE 3 /* of a segment: with more alive, its gaps go back only on request */
 
 static bool must_yield(const Collector *collector, bool yields) {
     return yields && LOAD(collector->waiters);
@@ -32,19 +35,25 @@ static bool release_segments(Collector *collector, bool yields) {
     return true;
 }
 
-/* Gen2 is filled only in pauses, so the collector lock is enough for its segments. */
-static Segment *refillable(const Space *space) {
-    return space->generational ? space->partial[BESOM_GEN2] : NULL;
+/* Where gen2 can move, compaction empties its sparse segments, and finds those that pins hold. */
+static void choose_hollow(Collector *collector, bool all) {
+    Space *space = collector->space;
+    if (!all && collector->platform->settings.retain_memory)
+        return;
+    const Decisions *decided = &collector->policy.decided;
+    size_t wanted =
+        larger(excess(decided->old_goal, collector->policy.old.live), decided->whole_nursery);
+    for (besom_space area = 0; area < BESOM_SPACES; area++)
+        if (all)
+            bs_hollow_choose(space, area, space->segment_bytes - space->platform->page_bytes, 0);
+        else if (area != BESOM_GEN2 || !space->generational)
+            bs_hollow_choose(space, area, space->segment_bytes / HOLLOW_SHARE, wanted);
 }
 
 static bool discard_gaps(Collector *collector, bool yields) {
-    for (Segment *each = refillable(collector->space); each; each = each->next_partial) {
-        if (!each->hollow)
-            continue;
-        bs_sweep_discard(collector->space, each);
+    for (size_t index = 0; bs_hollow_next(collector->space, &index);)
         if (must_yield(collector, yields))
             return false;
-    }
     return true;
 }
 
@@ -84,8 +93,7 @@ void bs_tidy(Collector *collector, bool yields) {
     if (!released || !background->untidy)
         return;
     shrink_lists(collector, all);
-    for (Segment *each = refillable(collector->space); all && each; each = each->next_partial)
-        each->hollow = true;
+    choose_hollow(collector, all);
     /* Without a thread, the marks wait for the next marking: the program gains nothing sooner. */
     background->untidy = !discard_gaps(collector, yields) || (yields && !clean_marks(collector));
 }

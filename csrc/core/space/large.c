@@ -98,6 +98,7 @@ static Large *occupy(Space *space, SegmentKind kind, size_t page, size_t pages, 
         if (!segment->zeroed)
             *dirty = (Span){dirty->start ? dirty->start : from, from + bytes};
         segment->live += (uint32_t)bytes;
+        segment->hollowed_live = 0;
         bits_fill(open_segments(space, kind), index, index + 1,
                   segment->live < space->segment_bytes);
     }
@@ -134,6 +135,20 @@ static void vacate(Space *space, Large *large) {
             continue;
         bs_density_refund(space, segment);
         bs_segment_free(space, segment);
+    }
+}
+
+void bs_large_discard(Space *space, Segment *segment) {
+    const Platform *platform = space->platform;
+    size_t per_segment = space->segment_bytes / PAGE, per_page = platform->page_bytes / PAGE;
+    size_t at = (size_t)(segment - space->segments) * per_segment, last = at + per_segment;
+    segment->zeroed = false;
+    while ((at = next_clear(space->large.pages, at, last)) < last) {
+        size_t from = round_up(at, per_page);
+        at = next_set(space->large.pages, at, last);
+        if (from < round_down(at, per_page))
+            platform->host.discard(platform->host.self, (char *)space->barrier.low + from * PAGE,
+                                   (round_down(at, per_page) - from) * PAGE);
     }
 }
 

@@ -19,5 +19,7 @@ void bs_large_sweep_marked(Space *space, bool promotes, bool tenure);
  * bs_large_free_moved once all references are updated. That returns their bytes. */
 Large *bs_large_compact(Space *space);
 size_t bs_large_free_moved(Space *space, Large *originals);
+/* Lets the host reclaim the segment's free pages. */
+void bs_large_discard(Space *space, Segment *segment);
 
 #endif

@@ -44,6 +44,7 @@ typedef struct Segment {
     Object *cover;                /* large: the object whose pages hold the first byte */
     uint32_t live;                /* bytes in objects not found dead */
     uint32_t marked;              /* bytes marked, or kept in place, by the running trace */
+    uint32_t hollowed_live;       /* `live` when its gaps were given back; 0 once it is refilled */
     uint16_t pins;
     uint8_t kind, generation;
     uint8_t batch;     /* of a candidate: see candidates.h */
@@ -55,7 +56,7 @@ typedef struct Segment {
     bool kept;       /* condemned, with survivors that stay */
     bool pins_refer; /* and a pinned one may have references */
     bool overflowed; /* holds marked objects that the mark stack had no room for */
-    bool hollow;     /* mostly empty but held by pins: its empty pages are to be released */
+    bool hollow;     /* large, or waiting to be swept: its empty pages are to be given back */
 } Segment;
 
 /* Lies where a dead object's type word was, and like an object spares its last word, which is

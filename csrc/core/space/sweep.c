@@ -139,9 +139,7 @@ static void discard_gap(Span gap, void *argument) {
 }
 
 void bs_sweep_discard(Space *space, Segment *segment) {
-    if (space->platform->host.discard)
-        each_gap(space, segment, space->platform->page_bytes, discard_gap, space);
-    segment->hollow = false;
+    each_gap(space, segment, space->platform->page_bytes, discard_gap, space);
 }
 
 void bs_sweep_later(Space *space, Segment *segment) {
@@ -161,6 +159,7 @@ Segment *bs_sweep_unqueue(Space *space, Segment **link) {
     if (!segment)
         return NULL;
     *link = segment->next_partial;
+    segment->hollow = false;
     space->partial_count--;
     space->reusable[bs_segment_space(segment)] -= space->segment_bytes - segment->live;
     return segment;
@@ -212,7 +211,7 @@ static bool add_segment(Space *space, FreeLists *lists, besom_space area, bool f
     Segment *segment = next_segment(space, area, fresh, supply);
     if (!segment)
         return false;
-    segment->hollow = false;
+    segment->hollowed_live = 0;
     if (fresh)
         bs_blocks_add(lists, whole_segment(space, segment));
     else

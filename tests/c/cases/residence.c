@@ -81,8 +81,9 @@ static void report(void) {
         }
     }
     CHECK(!fclose(maps));
-    printf("{\"resident\": %zu, \"huge\": %zu, \"refillable\": %zu, \"dumped\": %zu}\n", resident,
-           huge, refillable, dumped);
+    printf("{\"resident\": %zu, \"huge\": %zu, \"refillable\": %zu, \"dumped\": %zu, "
+           "\"committed\": %zu}\n",
+           resident, huge, refillable, dumped, (size_t)statistics().committed_bytes);
 }
 
 /* Writes once in each MiB after the first. */
