@@ -1,6 +1,8 @@
 /* A limit that the host changes while the program runs. Below what is in use, it lets nothing more
- * be committed, and tidying gives back each segment that a collection empties. */
+ * be committed, and each segment that a collection empties goes back at once. */
 #include "limit.h"
+
+#include "../space/segments.h"
 
 bool bs_follow_limit(Collector *collector) {
     Platform *platform = collector->platform;
@@ -9,6 +11,7 @@ bool bs_follow_limit(Collector *collector) {
     uint64_t before = LOAD(platform->limit_bytes);
     uint64_t now = platform->host.memory_limit(platform->host.self, before);
     STORE(platform->limit_bytes, now);
+    bs_meet_limit(collector);
     return now && (!before || now < before);
 }
 
@@ -16,4 +19,14 @@ bool bs_exceeds_limit(const Collector *collector) {
     uint64_t limit = LOAD(collector->platform->limit_bytes);
     return limit &&
            LOAD(collector->space->committed_bytes) + LOAD(collector->platform->table_bytes) > limit;
+}
+
+void bs_meet_limit(Collector *collector) {
+    Space *space = collector->space;
+    for (bool released = true;
+         released && bs_exceeds_limit(collector) && !LOAD(space->quota.hold);) {
+        space_lock(space);
+        released = bs_segment_release_one(space);
+        space_unlock(space);
+    }
 }

@@ -100,6 +100,7 @@ void bs_world_resume(Collector *collector) {
     if (!pause->count)
         return;
     report_records(collector);
+    bs_meet_limit(collector);
     bs_background_follow_pause(collector);
 }
 

@@ -4,7 +4,6 @@
 #include "../space/hollow.h"
 #include "../space/segments.h"
 #include "../work/worklist.h"
-#include "limit.h"
 
 #define HOLLOW_SHARE 3 /* of a segment: with more alive, its gaps go back only on request */
 
@@ -17,7 +16,7 @@ static bool has_spare_memory(const Collector *collector) {
     const Decisions *decided = &collector->policy.decided;
     if (LOAD(space->quota.hold))
         return false;
-    if (collector->background.releasing || bs_exceeds_limit(collector))
+    if (collector->background.releasing)
         return LOAD(space->idle_count);
     return !collector->platform->settings.retain_memory &&
            LOAD(space->idle_count) * space->segment_bytes > decided->idle_wanted &&
