@@ -13,11 +13,13 @@ TIDY_HOST := -D_GNU_SOURCE -Icsrc -Icsrc/posix -Icsrc/coreclr
 $(BUILD)/lint/csrc/core/%: TIDY_HOST := -ffreestanding
 $(BUILD)/lint/kernel/% $(BUILD)/lint/csrc/nativeaot/%: \
     TIDY_HOST := -ffreestanding -Ikernel -Icsrc/nativeaot
+$(BUILD)/lint/csrc/os/windows/% $(BUILD)/lint/tests/platforms/windows_%: \
+    TIDY_HOST := --target=x86_64-w64-mingw32 -D_WIN32_WINNT=0x0A00
 # The kernel's malloc is its own, not the C library's that these checks model.
 $(BUILD)/lint/kernel/%: TIDY_OPTIONS := '--checks=-clang-analyzer-unix.*'
 
 .PHONY: lint lint-flake8 lint-mypy lint-format lint-layers lint-tidy format
-lint: setup-lint venv
+lint: setup-lint setup-win-x64 venv
 	@$(MAKE) $(PARALLEL) --keep-going --output-sync lint-mypy lint-flake8 lint-format \
 	    lint-layers lint-tidy
 	@echo "lint: flake8, mypy, clang-format, clang-tidy and the check of layers found nothing"

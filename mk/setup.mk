@@ -1,5 +1,5 @@
 # System packages. setup-GROUP installs what the machine lacks for a group of mk/setup.sh.
-SETUP_GROUPS := build run test lint
+SETUP_GROUPS := build run test lint win-x64
 
 .PHONY: setup $(SETUP_GROUPS:%=setup-%)
 setup:

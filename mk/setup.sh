@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named groups need and the machine lacks.
-# Usage: setup.sh GROUP...    (build, run, test, lint, coverage, guest)
+# Usage: setup.sh GROUP...    (build, run, test, lint, coverage, guest, platforms, or a platform)
 set -eu
 
 # Each need is PACKAGE, or PACKAGE=COMMAND where any COMMAND on PATH will do.
@@ -16,6 +16,9 @@ needs() {
     lint) echo flake8 mypy clang-format=clang-format clang-tidy=clang-tidy git=git ;;
     coverage) echo gcovr=gcovr ;;
     guest) echo qemu-system-x86=qemu-system-x86_64 ;;
+    linux-x64) ;;
+    win-x64) echo gcc-mingw-w64-x86-64-win32=x86_64-w64-mingw32-gcc ;;
+    platforms) echo wine=wine wine64 musl-tools=musl-gcc ;;
     *) echo "setup: unknown group $1" >&2; return 2 ;;
     esac
 }

@@ -8,12 +8,6 @@ sealed unsafe class NativeThreads : Activity
 {
     const int AtOnce = 8, TradesPerVisit = 20, CollectOneIn = 24;
 
-    [DllImport("libc")]
-    static extern int pthread_create(nint* thread, nint attributes, delegate* unmanaged<nint, nint> start, nint argument);
-
-    [DllImport("libc")]
-    static extern int pthread_join(nint thread, nint* result);
-
     /// <summary>A ring of running threads.</summary>
     readonly (nint Thread, int Id)[] visitors = new (nint, int)[AtOnce];
     int next;
@@ -21,10 +15,8 @@ sealed unsafe class NativeThreads : Activity
     protected override void Step()
     {
         Join(visitors[next]);
-        nint thread;
         int id = NewId() / 2 + 1;
-        Check.Equal(0, pthread_create(&thread, 0, &Visit, id));
-        visitors[next] = (thread, id);
+        visitors[next] = (SystemThread.Start(&Visit, id), id);
         next = (next + 1) % AtOnce;
     }
 
@@ -34,9 +26,7 @@ sealed unsafe class NativeThreads : Activity
     {
         if (visitor.Id == 0)
             return;
-        nint result;
-        Check.Equal(0, pthread_join(visitor.Thread, &result));
-        Check.Equal(visitor.Id, result);
+        Check.Equal(visitor.Id, SystemThread.Join(visitor.Thread));
         Tally.Add(Work.NativeThread);
     }
 

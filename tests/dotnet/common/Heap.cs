@@ -34,6 +34,8 @@ static class Heap
     /// <summary>Bytes in memory. Only the first call allocates, so an idle program may ask.</summary>
     public static long Resident()
     {
+        if (OperatingSystem.IsWindows())
+            return Environment.WorkingSet;
         Span<byte> line = stackalloc byte[128];
         RandomAccess.Read(statm ??= File.OpenHandle("/proc/self/statm"), line, fileOffset: 0);
         Check.That(Utf8Parser.TryParse(line[(line.IndexOf((byte)' ') + 1)..], out long pages, out _));

@@ -95,6 +95,10 @@ static unsafe class Stacks
     static extern void qsort(
         int[] items, nuint count, nuint size, delegate* unmanaged<int*, int*, int> compare);
 
+    [DllImport("msvcrt", EntryPoint = "qsort")]
+    static extern void windows_qsort(
+        int[] items, nuint count, nuint size, delegate* unmanaged<int*, int*, int> compare);
+
     [UnmanagedCallersOnly]
     static int CompareAndCollect(int* left, int* right)
     {
@@ -108,7 +112,10 @@ static unsafe class Stacks
     {
         Node local = Node.Chain(10);
         int[] items = [5, 2, 7, 0, 3, 6, 1, 4];
-        qsort(items, (nuint)items.Length, sizeof(int), &CompareAndCollect);
+        if (OperatingSystem.IsWindows())
+            windows_qsort(items, (nuint)items.Length, sizeof(int), &CompareAndCollect);
+        else
+            qsort(items, (nuint)items.Length, sizeof(int), &CompareAndCollect);
         Check.That(items.SequenceEqual(Enumerable.Range(0, items.Length)));
         Node.ExpectChain(10, local);
     }
