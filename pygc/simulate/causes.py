@@ -30,34 +30,48 @@ def _pause_for_young(collector: Collector, generation: int, reason: str) -> None
         young.collect(collector, plan[0], reason)
 
 
-def pause_for_cycle(collector: Collector, reason: str) -> None:
+def pause_for_attempt(collector: Collector, reason: str) -> None:
     with collector.stopped():
-        (full.attempt if collector.cycle else full.open_cycle)(collector, reason)
+        full.attempt(collector, reason)
 
 
-def pause_for_idleness(collector: Collector) -> None:
-    if collector.phase.has_cycles:
-        pause_for_cycle(collector, "idle")
-        return
+def pause_by_the_clock(collector: Collector, releases: bool) -> None:
     with collector.stopped():
-        full.collect(collector, "idle")
-        collector.releasing = True
+        if collector.phase.has_cycles:
+            full.open_cycle(collector, "idle").releases = releases
+        else:
+            full.collect(collector, "idle")
+            collector.releasing = True
+
+
+def pause_for_compaction(collector: Collector) -> None:
+    _pause_for_young(collector, 1, "idle")
 
 
 def pause_for_room(collector: Collector) -> bool:
     """False if nothing frees a segment."""
     heap = collector.heap
     _pause_for_young(collector, 1, "out_of_space")
-    for compact in (False, True):
+    for last_resort in (False, True):
         if heap.room < heap.segment:
             with collector.stopped():
-                full.collect(collector, "out_of_space", tenure=True, compact=compact)
+                full.collect(collector, "out_of_space", last_resort)
     return heap.room >= heap.segment
+
+
+def _pause_for_young_request(collector: Collector, generation: int) -> None:
+    lib, state = collector.lib, collector.policy
+    _pause_for_young(collector, generation or lib.bs_policy_gen1_due(state, collector.census()),
+                     "induced")
+    census = collector.census()
+    if (lib.bs_policy_action(state, census, 0) != lib.ACTION_YOUNG
+            or lib.bs_policy_assists(state, census, 0)):
+        pause_for_budget(collector, 0)
 
 
 def pause_on_request(collector: Collector, generation: int) -> None:
     if generation < full.OLDEST:
-        _pause_for_young(collector, generation, "induced")
+        _pause_for_young_request(collector, generation)
         return
     with collector.stopped():
         full.collect(collector, "induced")

@@ -1,7 +1,7 @@
 """The simulated collector's state, and what every pause does first and last.
 
-This file, young.py, full.py and causes.py follow their namesakes in csrc/core/collect: they call
-the policy at the same points, and compute what those measure.
+This file, young.py, full.py, compact.py and causes.py follow csrc/core/collect: they call the
+policy at the same points, and compute what those measure.
 """
 
 import random
@@ -27,7 +27,8 @@ class Cycle:
     reason: str
     left_ns: float  # of marking, for one worker
     dead_bytes: float  # in gen2, as it began
-    candidate_bytes: float
+    candidate_gaps: float = 0
+    releases: bool = False
     work_ns: float = 0
     attempts: int = 0
 
@@ -41,6 +42,8 @@ class Collector:
         self.pauses: list[Pause] = []
         self.now_ns = self.resumed_ns = 0.0
         self.program_ns = 0.0  # since the nursery was last emptied
+        self.candidate_gaps = 0.0  # that batches are yet to win back
+        self.batch_bytes = 0
         self.releasing = False
         self._memory_load = 0
         self._noise, self._slowness = random.Random(setup.seed), 1.0
@@ -67,7 +70,12 @@ class Collector:
             "Census", goals=self._goals[0], now_ns=int(self.now_ns), **self.heap.counts(),
             roots_work_ns=int(self.phase.roots_ms * MS_NS), memory_load=self._memory_load,
             attempts=cycle.attempts if cycle else 0, cycle_running=bool(cycle),
-            cycle_ripe=bool(cycle and cycle.left_ns <= 0))
+            cycle_ripe=bool(cycle and cycle.left_ns <= 0), compacting=self.candidate_gaps > 0)
+
+    @property
+    def record_ns(self) -> float:
+        """The length of the open record so far."""
+        return self.now_ns - self._recorded_ns
 
     def spend(self, usual_ns: float) -> int:
         """Lets a step of the pause take its time, and returns that."""
@@ -83,7 +91,7 @@ class Collector:
         heap.commit(needed)
         self._records.append(dict(
             phase=self.place, kind=kind, reason=reason, generation=generation, workers=workers,
-            start_ns=int(self._recorded_ns), pause_ns=int(self.now_ns - self._recorded_ns),
+            start_ns=int(self._recorded_ns), pause_ns=int(self.record_ns),
             moved_bytes=int(moved), live_bytes=int(sum(heap.live()) + heap.large_live),
             old_bytes=int(heap.old_bytes), needed_bytes=int(needed * WITH_TABLES),
             committed_bytes=int(heap.committed * WITH_TABLES)))

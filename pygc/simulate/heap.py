@@ -50,6 +50,8 @@ class Heap:
         self.lasting_live = self.large_live = 0.0
         self.large = self.gaps = 0.0
         self.allocated = self.young_claimed = self.old_claimed = 0.0
+        self.copiers = 1  # the workers of the last young collection
+        self.finalizers_due = 0  # that the last trace found
         self.committed = 0.0  # in segments, without the tables
 
     def allocate(self, young: float, large: float) -> None:
@@ -76,9 +78,10 @@ class Heap:
 
     def trace(self, oldest: int, floating: float = 0) -> list[float]:
         """Frees the dead, but for `floating` bytes of gen2. Returns what each generation kept."""
-        kept = []
+        kept, self.finalizers_due = [], 0
         for generation, alive in zip(self.generations[:oldest + 1], self.live()):
             registered = min(generation.finalizable, alive * self.phase.finalizable)
+            self.finalizers_due += int((generation.finalizable - registered) / FINALIZABLE_BYTES)
             alive += generation.finalizable - registered  # kept for their finalizers
             alive = min(alive + floating * (generation is self.generations[2]), generation.objects)
             generation.objects, generation.finalizable = alive, registered
@@ -113,7 +116,7 @@ class Heap:
 
     def _occupied(self, objects: float) -> float:
         """Each worker that copied into a generation leaves a segment half filled."""
-        return objects + min(objects, self.workers * self.segment / 2)
+        return objects + min(objects, self.copiers * self.segment / 2)
 
     @property
     def old_bytes(self) -> float:

@@ -19,6 +19,8 @@ SPAN_BYTES = 16 << 10  # allocation gets so much after a pause, whatever its all
 IDLE_PERIOD_NS = 3 * SECOND_NS // 2
 MOST_RESPITE_NS = 2 * MS_NS
 
+Event = tuple[float, Callable[[], None]]  # the time until it, and what happens then
+
 
 def simulate(workload: Workload, **setup: float) -> Outcome:
     """The keywords are fields of Setup, and replace the workload's own."""
@@ -34,7 +36,7 @@ class _Program:
         self.phases = workload.phases
         self.collector = Collector(replace(workload.setup, **setup), self.phases[0])
         self.requests = 0.0  # how near the next induced collection is, from 0 to 1
-        self.idle_check_ns = float(IDLE_PERIOD_NS)
+        self.look_ns = float(IDLE_PERIOD_NS)
         self.out_of_memory = False
         self.events = 0
 
@@ -63,28 +65,34 @@ class _Program:
             return 0.5
         return costs.speedup(collector.decided.background_workers, collector.heap.used)
 
-    def _next_event(self) -> tuple[float, Callable[[], None]]:
+    def _next_event(self) -> Event:
         self.events += 1
         if self.events > MOST_EVENTS:
             raise WorkloadError(f"the simulation has not ended after {MOST_EVENTS:,} pauses and "
                                 "timers: make the workload shorter")
         collector, (young, old) = self.collector, self._rates()
-        heap, decided, cycle = collector.heap, collector.decided, collector.cycle
-        events: list[tuple[float, Callable[[], None]]] = [
+        heap, decided = collector.heap, collector.decided
+        events: list[Event] = [
             (_time_to(max(decided.nursery - heap.young_claimed, SPAN_BYTES), young),
              lambda: causes.pause_for_budget(collector, 0)),
             (_time_to(max(decided.old_allowance - heap.old_claimed, LARGE_OBJECT_BYTES), old),
              lambda: causes.pause_for_budget(collector, LARGE_OBJECT_BYTES)),
             (_time_to(heap.room, young + old), self._find_room),
             (_time_to(1 - self.requests, collector.phase.induced_per_s / SECOND_NS), self._request)]
-        if cycle:
+        return min(*events, self._background_event(), key=lambda event: event[0])
+
+    def _background_event(self) -> Event:
+        collector = self.collector
+        rested_ns = collector.now_ns - collector.resumed_ns
+        if cycle := collector.cycle:
             respite_ns = min(collector.setup.pause_goal_ms * MS_NS / 2, MOST_RESPITE_NS)
-            events.append((max(cycle.left_ns / self._marker_speed(),
-                               collector.resumed_ns + respite_ns - collector.now_ns),
-                           partial(causes.pause_for_cycle, collector, cycle.reason)))
-        else:
-            events.append((max(self.idle_check_ns - collector.now_ns, 0), self._check_idleness))
-        return min(events, key=lambda event: event[0])
+            return (max(cycle.left_ns / self._marker_speed(), respite_ns - rested_ns),
+                    partial(causes.pause_for_attempt, collector, cycle.reason))
+        if collector.candidate_gaps:
+            rest_ns = collector.lib.bs_policy_compaction_rest_ns(collector.census(),
+                                                                 collector.pauses[-1].pause_ns)
+            return max(rest_ns - rested_ns, 0), partial(causes.pause_for_compaction, collector)
+        return max(self.look_ns - collector.now_ns, 0), self._look_at_program
 
     def _advance(self, time_ns: float) -> None:
         collector, (young, old) = self.collector, self._rates()
@@ -106,10 +114,11 @@ class _Program:
         self.requests = 0
         causes.pause_on_request(self.collector, int(self.collector.phase.induced_generation))
 
-    def _check_idleness(self) -> None:
-        collector = self.collector
-        self.idle_check_ns = collector.now_ns + IDLE_PERIOD_NS + 1
-        if collector.lib.bs_policy_idles(collector.policy, collector.census()):
-            causes.pause_for_idleness(collector)
+    def _look_at_program(self) -> None:
+        collector, lib, census = self.collector, self.collector.lib, self.collector.census()
+        self.look_ns = collector.now_ns + IDLE_PERIOD_NS + 1
+        idle = lib.bs_policy_idles(collector.policy, census)
+        if idle or lib.bs_policy_wants_cycle(collector.policy, census):
+            causes.pause_by_the_clock(collector, idle or lib.bs_policy_is_quiet(collector.policy))
         else:
             collector.tidy()

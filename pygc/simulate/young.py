@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pygc.simulate import costs, policy
+from pygc.simulate import compact, costs, policy
 from pygc.simulate.collector import Collector
 from pygc.simulate.costs import MIB, MS_NS
 
@@ -21,28 +21,33 @@ def collect(collector: Collector, plan: Any, reason: str) -> None:
                          gen1_live=int(heap.generations[1].objects),
                          program_ns=int(collector.program_ns))
     used, gen2_live = heap.used, heap.live()[2]
+    workers = collector.decided.young_workers if plan.traced else 1
     if plan.traced:
-        workers = collector.decided.young_workers
         _copy_survivors(collector, cost, workers)
-        collector.record("young", reason, plan.generation, workers, cost.to_gen1 + cost.to_gen2,
-                         used + cost.taken_bytes)
     else:
+        collector.candidate_gaps = 0
         heap.promote(plan.generation, plan.tenure, copied=False)
-        collector.record("promote", reason, plan.generation)
     if collector.cycle:  # objects are promoted unmarked
         collector.cycle.left_ns += costs.work_ns(max(heap.live()[2] - gen2_live, 0),
                                                  collector.phase.mark_ms_per_mib)
     collector.lib.bs_policy_learn_young(collector.policy, collector.census(), cost)
+    moved = cost.to_gen1 + cost.to_gen2
+    if collector.candidate_gaps and plan.generation:
+        moved += compact.move_batches(collector)
+    collector.record("young" if plan.traced else "promote", reason, plan.generation, workers, moved,
+                     used + cost.taken_bytes)
 
 
 def _copy_survivors(collector: Collector, cost: Any, workers: int) -> None:
     heap, phase, plan = collector.heap, collector.phase, cost.plan
+    heap.copiers = workers
     gaps, kept = heap.gaps, heap.trace(plan.generation)
     heap.promote(plan.generation, plan.tenure, copied=True)
     copied = int(sum(kept))
     cost.to_gen1 = 0 if plan.tenure else int(kept[0])
     cost.to_gen2 = copied - cost.to_gen1
     cost.taken_bytes = int(max(copied - (gaps - heap.gaps), 0))
+    cost.finalizers_due = heap.finalizers_due
     cost.objects = copied // OBJECT_BYTES
     cost.cards = int(phase.cards_per_mib * cost.claimed / MIB)
     move_ns = costs.work_ns(copied, phase.copy_ms_per_mib) + cost.cards * costs.CARD_NS
