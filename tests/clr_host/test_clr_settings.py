@@ -29,6 +29,7 @@ SETTINGS = [
     ("BesomMode", "BesomMode", "marksweep", "BesomMode", "marksweep"),
     ("BesomVerify", "BesomVerify", True, "BesomVerify", True),
     ("BesomStress", "BesomStress", 100_000, "BesomStress", 100_000),
+    ("BesomHugePages", "BesomHugePages", False, "BesomHugePages", False),
     ("BesomPauseGoal", "BesomPauseGoal", 12.5, "BesomPauseGoalNs", 12_500_000),
 ]
 REPORTED = {name: value for *_, name, value in SETTINGS}

@@ -205,9 +205,11 @@ void besom_os_prefault(void *self, void *start, size_t bytes) {
     (void)self;
     size_t page_bytes = besom_os_page_bytes();
     uintptr_t end = (uintptr_t)start + bytes;
-    uintptr_t first = align_down((uintptr_t)start, page_bytes);
-    if (!UPDATES_FAULT_AS_WRITES && !madvise((void *)first, end - first, POPULATE_WRITE))
-        return;
+    if (!UPDATES_FAULT_AS_WRITES) {
+        uintptr_t first = align_down((uintptr_t)start, page_bytes);
+        if (!madvise((void *)first, end - first, POPULATE_WRITE))
+            return;
+    }
     for (uintptr_t at = (uintptr_t)start; at < end; at = align_up(at + 1, page_bytes))
         rewrite_byte(at);
 }
