@@ -73,3 +73,8 @@ def test_pins_in_the_young_generations_hold_only_their_own_pages(generation):
     [after] = reports("scattered_pins", "generational", "handle", 4000, 16_000, 200, generation,
                       RELEASE, BESOM_NURSERY="128M")
     assert after["resident"] <= 12 * MIB
+
+
+def test_gaps_that_a_steady_program_goes_round_are_not_given_back():
+    [faults] = reports("churned_buffers", "generational")
+    assert faults <= 25_000  # of about 450,000 pages written

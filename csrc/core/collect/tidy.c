@@ -34,14 +34,22 @@ static bool release_segments(Collector *collector, bool yields) {
     return true;
 }
 
+/* A steady program goes round gaps of up to its live size, and would fault on each of them anew. */
+static size_t wanted_gap_bytes(const Collector *collector) {
+    const Policy *policy = &collector->policy;
+    size_t live = 0;
+    for (besom_space area = 0; area < BESOM_SPACES; area++)
+        live += LOAD(collector->space->bytes[area]);
+    size_t headroom = excess(policy->decided.old_goal, policy->old.live);
+    return larger(live, larger(headroom, policy->decided.whole_nursery));
+}
+
 /* Where gen2 can move, compaction empties its sparse segments, and finds those that pins hold. */
 static void choose_hollow(Collector *collector, bool all) {
     Space *space = collector->space;
     if (!all && collector->platform->settings.retain_memory)
         return;
-    const Decisions *decided = &collector->policy.decided;
-    size_t wanted =
-        larger(excess(decided->old_goal, collector->policy.old.live), decided->whole_nursery);
+    size_t wanted = wanted_gap_bytes(collector);
     for (besom_space area = 0; area < BESOM_SPACES; area++)
         if (all)
             bs_hollow_choose(space, area, space->segment_bytes - space->platform->page_bytes, 0);

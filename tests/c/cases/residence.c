@@ -3,6 +3,7 @@
 #include "cases.h"
 
 #include <string.h>
+#include <sys/resource.h>
 
 #define LINE_BYTES 512
 #define MOST_KEPT 8192
@@ -158,6 +159,25 @@ CASE(built_and_dropped) {
     drop_all();
     besom_gc_collect(2, AGGRESSIVE);
     report();
+}
+
+/* Replaces buffers of many sizes at random. Prints the faults taken once the heap has settled. */
+CASE(churned_buffers) {
+    enum { POOL = 64, TURNS = 1500, MULTIPLIER = 1103515245, HIGH_BITS = 8 };
+    begin(arguments);
+    while (kept_count < POOL)
+        keep(BESOM_HANDLE_STRONG, filled(MIB, 0));
+    struct rusage usage[2];
+    uint32_t dice = 1;
+    for (size_t round = 0; round < COUNT_OF(usage); round++) {
+        for (int turn = 0; turn < TURNS; turn++) {
+            void *buffer =
+                filled(BUFFER_BYTES + ((dice = dice * MULTIPLIER + 1) >> HIGH_BITS) % (2 * MIB), 0);
+            besom_gc_handle_set(kept[((dice = dice * MULTIPLIER + 1) >> HIGH_BITS) % POOL], buffer);
+        }
+        CHECK(!getrusage(RUSAGE_SELF, &usage[round]));
+    }
+    printf("%ld\n", usage[1].ru_minflt - usage[0].ru_minflt);
 }
 
 static NOINLINE void make_scattered(const char *how, size_t bytes, size_t count, size_t one_in) {
