@@ -2,7 +2,7 @@
 #ifndef KERNEL_BYTES_H
 #define KERNEL_BYTES_H
 
-#include "x86.h"
+#include "cpu.h"
 
 void *memset(void *destination, int value, size_t bytes);
 void *memcpy(void *destination, const void *source, size_t bytes);

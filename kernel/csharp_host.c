@@ -133,14 +133,19 @@ uint64_t kernel_preemptions(void) {
 
 /* ---- The % operator on floating-point numbers. ---- */
 
+/* Long division. Each subtraction is exact, since it takes away at least half. */
 double fmod(double dividend, double divisor) {
-    enum { X87_INCOMPLETE = 0x400 };
-    long double rest = dividend;
-    __asm__("1: fprem; fnstsw %%ax; test %2, %%ax; jnz 1b"
-            : "+t"(rest)
-            : "u"((long double)divisor), "i"(X87_INCOMPLETE)
-            : "ax");
-    return (double)rest;
+    double rest = __builtin_fabs(dividend), unit = __builtin_fabs(divisor);
+    if (!__builtin_isfinite(rest) || !(unit > 0))
+        return __builtin_nan("");
+    double step = unit;
+    while (2 * step <= rest)
+        step *= 2;
+    while (rest >= unit) {
+        rest -= rest >= step ? step : 0;
+        step /= 2;
+    }
+    return __builtin_copysign(rest, dividend);
 }
 
 float fmodf(float dividend, float divisor) {

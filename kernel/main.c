@@ -1,48 +1,23 @@
-/* Start-up: reads what the PVH boot protocol hands over, and starts each part in turn. */
+/* Start-up: starts each part in turn. */
+#include "boot.h"
 #include "gc.h"
 #include "options.h"
 #include "runner.h"
 #include "serial.h"
 #include "window.h"
 
-enum { START_INFO_MAGIC = 0x336EC578, MEMORY_IS_RAM = 1, MAX_RAM_RANGES = 32 };
-
-struct memory_entry {
-    uint64_t start, bytes;
-    uint32_t kind, reserved;
-};
-
-struct module_entry {
-    uint64_t start, bytes, command_line, reserved;
-};
-
-struct start_info {
-    uint32_t magic, version, flags, module_count;
-    const struct module_entry *modules;
-    const char *command_line;
-    uint64_t acpi_root;
-    const struct memory_entry *memory_map;
-    uint32_t memory_entries;
-};
-
 extern char image_start[], image_end[];
 
-static void start_memory(const struct start_info *info) {
-    struct range ram[MAX_RAM_RANGES];
-    size_t count = 0;
-    for (uint32_t i = 0; i < info->memory_entries; i++) {
-        struct memory_entry entry = info->memory_map[i];
-        if (entry.kind != MEMORY_IS_RAM)
-            continue;
-        if (count == MAX_RAM_RANGES)
-            panic("the memory map has more than %d ranges of RAM", MAX_RAM_RANGES);
-        ram[count++] = (struct range){entry.start, entry.start + entry.bytes};
-    }
-    if (info->module_count)
-        options.module =
-            (struct range){info->modules->start, info->modules->start + info->modules->bytes};
+void boot_info_add_ram(struct boot_info *boot, uintptr_t start, size_t bytes) {
+    if (boot->ram_count == MAX_RAM_RANGES)
+        panic("the memory map has more than %d ranges of RAM", MAX_RAM_RANGES);
+    boot->ram[boot->ram_count++] = (struct range){start, start + bytes};
+}
+
+static void start_memory(const struct boot_info *boot) {
+    options.module = boot->module;
     struct range taken[] = {{(uintptr_t)image_start, (uintptr_t)image_end}, options.module};
-    pages_start(ram, count, taken, COUNT_OF(taken));
+    pages_start(boot->ram, boot->ram_count, taken, COUNT_OF(taken));
     window_start();
 }
 
@@ -52,15 +27,15 @@ static void boot_thread(void *unused) {
     machine_exit(run_scenarios());
 }
 
-/* Called by boot.S. `info` lies in RAM that the page allocator will hand out. */
-_Noreturn void kernel_main(const struct start_info *info) {
-    serial_start();
+/* Called by boot.S. `handed` lies in RAM that the page allocator will hand out. */
+_Noreturn void kernel_main(const void *handed) {
+    uart_start();
     print("TAP version 13\n");
     interrupts_start();
-    if (info->magic != START_INFO_MAGIC || info->version < 1)
-        panic("the boot loader gave no PVH memory map");
-    options_parse(info->command_line);
-    start_memory(info);
+    struct boot_info boot = {0};
+    boot_info_read(&boot, handed);
+    options_parse(boot.command_line);
+    start_memory(&boot);
     timer_start(options.seed);
     threads_start(boot_thread);
 }

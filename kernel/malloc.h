@@ -5,7 +5,7 @@
 #define KERNEL_MALLOC_H
 
 #include "besom.h"
-#include "x86.h"
+#include "cpu.h"
 
 #define BLOCK_HEADER_BYTES 16
 #define SMALL_MAX_BYTES 2048

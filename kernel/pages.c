@@ -18,11 +18,11 @@ static size_t lowest_free; /* no page below it is free */
 static uintptr_t ram_end;
 
 static size_t page_of(const void *address) {
-    return (uintptr_t)address / PAGE_BYTES;
+    return ((uintptr_t)address - RAM_START) / PAGE_BYTES;
 }
 
 static void *address_of(size_t page) {
-    return (void *)(page * PAGE_BYTES);
+    return (void *)(RAM_START + page * PAGE_BYTES);
 }
 
 static bool is_heap_type(uint8_t type) {
@@ -39,8 +39,8 @@ static void set_type(size_t page, uint8_t type) {
 
 /* Sets every page that the range touches. */
 static void set_range(struct range range, uint8_t type) {
-    size_t end = align_up(range.end, PAGE_BYTES) / PAGE_BYTES;
-    for (size_t page = range.start / PAGE_BYTES; page < end && page < page_count; page++)
+    size_t end = page_of((void *)align_up(range.end, PAGE_BYTES));
+    for (size_t page = page_of((void *)range.start); page < end && page < page_count; page++)
         set_type(page, type);
 }
 
@@ -58,7 +58,7 @@ static struct range place_table(size_t bytes, const struct range *usable, size_t
             fits |= usable[i].start <= start && end <= usable[i].end;
         for (size_t i = 0; i < taken_count; i++)
             fits &= end <= taken[i].start || taken[i].end <= start;
-        if (fits && start && end <= BOOT_MAPPED_GIB * GIB)
+        if (fits && start && end <= BOOT_MAPPED_END)
             return (struct range){start, end};
     }
     panic("too little RAM: no room for the page allocator's table");
@@ -69,7 +69,7 @@ void pages_start(const struct range *usable, size_t usable_ranges, const struct 
     for (size_t i = 0; i < usable_ranges; i++)
         if (whole_pages(usable[i]).end > ram_end)
             ram_end = whole_pages(usable[i]).end;
-    page_count = align_up(ram_end / PAGE_BYTES, GROUP_PAGES);
+    page_count = align_up(page_of((void *)ram_end), GROUP_PAGES);
     size_t group_bytes = page_count / GROUP_PAGES * sizeof *groups;
     struct range table =
         place_table(page_count + group_bytes, usable, usable_ranges, taken, taken_count);
@@ -117,7 +117,7 @@ void *pages_alloc(size_t count, enum page_type type) {
     for (size_t i = 0; first && i < count; i++)
         set_type(first + i, i ? PAGE_EXTENSION : type);
     interrupts_restore(were_on);
-    return address_of(first);
+    return first ? address_of(first) : NULL;
 }
 
 void pages_free(void *first) {
@@ -146,7 +146,7 @@ void *pages_run_of(const void *address) {
 }
 
 void *pages_next_of_heaps(const void *after) {
-    size_t page = page_of(after) + 1;
+    size_t page = after ? page_of(after) + 1 : 0;
     while (page < page_count) {
         if (is_heap_type(rat[page]))
             return address_of(page);

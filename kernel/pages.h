@@ -3,7 +3,7 @@
 #ifndef KERNEL_PAGES_H
 #define KERNEL_PAGES_H
 
-#include "x86.h"
+#include "cpu.h"
 
 enum page_type {
     PAGE_EMPTY = 0,
@@ -22,7 +22,7 @@ struct range {
     uintptr_t start, end;
 };
 
-/* Takes over `usable`, less `taken` and page 0. */
+/* Takes over `usable`, less `taken` and the page at RAM_START. */
 void pages_start(const struct range *usable, size_t usable_ranges, const struct range *taken,
                  size_t taken_count);
 

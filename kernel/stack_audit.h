@@ -4,7 +4,7 @@
 #ifndef KERNEL_STACK_AUDIT_H
 #define KERNEL_STACK_AUDIT_H
 
-#include "x86.h"
+#include "cpu.h"
 
 struct audited_stack {
     struct audited_stack *next;

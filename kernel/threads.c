@@ -36,22 +36,6 @@ static char *make_stack(size_t bytes) {
     return stack;
 }
 
-static struct frame *first_frame(char *stack_top, void (*run)(void *argument), void *argument) {
-    struct frame *frame = (struct frame *)stack_top - 1;
-    /* The starter's floating-point control words, but none of its XMM values. */
-    enum { CONTROL_BYTES = 32 };
-    __asm__ volatile("fxsave64 %0" : "=m"(frame->fxsave));
-    __builtin_memset(frame->fxsave + CONTROL_BYTES, 0, FXSAVE_BYTES - CONTROL_BYTES);
-    frame->rip = (uintptr_t)thread_main;
-    frame->rdi = (uintptr_t)run;
-    frame->rsi = (uintptr_t)argument;
-    frame->rsp = (uintptr_t)stack_top - sizeof(void *); /* as after a call */
-    frame->cs = CODE_SELECTOR;
-    frame->ss = DATA_SELECTOR;
-    frame->rflags = FLAG_INTERRUPTS;
-    return frame;
-}
-
 struct thread *thread_start(void (*run)(void *argument), void *argument, size_t stack_bytes) {
     stack_bytes = align_up(stack_bytes, PAGE_BYTES);
     struct thread *thread = malloc(sizeof *thread);
@@ -61,10 +45,12 @@ struct thread *thread_start(void (*run)(void *argument), void *argument, size_t 
         return NULL;
     }
     bool were_on = interrupts_off();
-    *thread = (struct thread){.next = all_threads,
-                              .stack_pointer = first_frame(stack + stack_bytes, run, argument),
-                              .stack_low = stack,
-                              .stack_top = stack + stack_bytes};
+    *thread =
+        (struct thread){.next = all_threads,
+                        .stack_pointer = first_frame(stack + stack_bytes, (uintptr_t)thread_main,
+                                                     (uintptr_t)run, (uintptr_t)argument),
+                        .stack_low = stack,
+                        .stack_top = stack + stack_bytes};
     all_threads = thread;
     stack_audit_add(&thread->audit, thread->stack_low, thread->stack_top);
     interrupts_restore(were_on);
@@ -74,7 +60,7 @@ struct thread *thread_start(void (*run)(void *argument), void *argument, size_t 
 static void idle(void *unused) {
     (void)unused;
     for (;;) {
-        __asm__ volatile("hlt");
+        await_interrupt();
         thread_sleep(0);
     }
 }

@@ -40,11 +40,6 @@ void thread_detach(struct thread *thread);
 _Noreturn void thread_exit(void);
 _Noreturn void thread_fail(const char *failure);
 
-/* 0 ticks yields. Every register is kept, and is scanned meanwhile. */
-static inline void thread_sleep(uint64_t ticks) {
-    __asm__ volatile("int %1" : : "D"(ticks), "i"(SLEEP_VECTOR) : "memory");
-}
-
 /* Blocks until thread_wake(channel). Test the condition and call this with interrupts off. */
 void thread_block(const void *channel);
 void thread_wake(const void *channel);
@@ -61,7 +56,10 @@ bool thread_guard_holds(uintptr_t address);
 /* For the interrupt handler: saves the frame, and returns the one to resume. */
 struct frame *thread_switch(struct frame *frame, uint64_t sleep_ticks);
 
-/* In entry.S. */
+/* In each processor's entry.S. The first pushes the callee-saved registers, stores the stack
+ * pointer in *saved, and calls run(argument) on the stack that ends at `top`. The second zeroes the
+ * stack from `low` up to its caller's frame. Both clear the scratch registers, where an address
+ * would keep its object alive. */
 void call_on_stack(void (*run)(void *argument), void *argument, void *top, void **saved);
 void forget_below(void *low);
 

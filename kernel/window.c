@@ -16,7 +16,6 @@ struct reservation {
     uintptr_t start, end;
 };
 
-extern uint64_t root_table[TABLE_ENTRIES];
 static struct reservation *reservations;
 
 static uintptr_t entry_span(int level) {
@@ -31,10 +30,14 @@ static void *entry_target(uint64_t entry) {
     return (void *)(entry & ENTRY_ADDRESS_MASK);
 }
 
+static bool is_huge(uint64_t entry) {
+    return !((entry ^ ENTRY_HUGE) & (ENTRY_PAGE ^ ENTRY_HUGE));
+}
+
 static bool map_zeroed_page(uint64_t *entry, enum page_type type) {
     void *page = pages_alloc(1, type);
     if (page)
-        *entry = (uintptr_t)memset(page, 0, PAGE_BYTES) | PAGE_PRESENT | PAGE_WRITABLE;
+        set_entry(entry, (uintptr_t)memset(page, 0, PAGE_BYTES) | ENTRY_PAGE);
     return page;
 }
 
@@ -73,18 +76,15 @@ static void unmap(uint64_t *table, int level, uintptr_t start, uintptr_t end) {
     }
 }
 
-static void flush_translations(void) {
-    __asm__ volatile("mov %0, %%cr3" : : "r"(root_table) : "memory");
-}
-
 void window_start(void) {
-    *make_entry(0, PAGE_LEVEL) = 0;
+    if (RAM_START == 0)
+        *make_entry(0, PAGE_LEVEL) = 0;
     flush_translations();
-    for (uintptr_t at = BOOT_MAPPED_GIB * GIB; at < pages_end(); at += HUGE_PAGE_BYTES) {
+    for (uintptr_t at = BOOT_MAPPED_END; at < pages_end(); at += HUGE_PAGE_BYTES) {
         uint64_t *entry = make_entry(at, HUGE_LEVEL);
         if (!entry)
             panic("too little RAM for the page tables");
-        *entry = at | PAGE_PRESENT | PAGE_WRITABLE | PAGE_HUGE;
+        set_entry(entry, at | ENTRY_HUGE);
     }
 }
 
@@ -155,7 +155,7 @@ void *window_translate(const void *address) {
         uint64_t entry = *entry_in(table, (uintptr_t)address, level);
         if (!entry)
             return NULL;
-        if (level == PAGE_LEVEL || entry & PAGE_HUGE)
+        if (level == PAGE_LEVEL || is_huge(entry))
             return (char *)entry_target(entry) + (uintptr_t)address % entry_span(level);
         table = entry_target(entry);
     }

@@ -1,7 +1,7 @@
 # The kernel. kernel-base.o holds all of its C; `pygc kernel --csharp` links a program with it.
 KERNEL_BUILD := $(BUILD)/kernel
 AOT_SOURCES := $(sort $(wildcard csrc/nativeaot/*.[cS]))
-KERNEL_SOURCES := $(sort $(wildcard kernel/*.[cS] kernel/scenarios/*.[cS]))
+KERNEL_SOURCES := $(sort $(wildcard kernel/*.c kernel/x86_64/*.[cS] kernel/scenarios/*.c))
 KERNEL_OBJECTS := $(patsubst %,$(KERNEL_BUILD)/%.o,$(CORE_SOURCES) $(AOT_SOURCES) $(KERNEL_SOURCES))
 
 # Not CFLAGS: what suits the Linux hosts (sanitizers, hardening, -march) does not run here.

@@ -1,8 +1,8 @@
 /* The write barriers. Each makes the store and marks its card with no stop in between. */
 #include "runtime.h"
 
-#if defined(__SSE__) && !defined(__clang_analyzer__)
-#error "compile with -mgeneral-regs-only: RhpByRefAssignRef must keep the XMM registers"
+#if USES_VECTOR_REGISTERS && !defined(__clang_analyzer__)
+#error "compile with -mgeneral-regs-only: the barriers must keep the vector registers"
 #endif
 
 static inline void written(besom_object **slot, besom_object *value) {

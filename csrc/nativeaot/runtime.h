@@ -4,12 +4,12 @@
 
 #include "besom_aot.h"
 
+#include BESOM_CPU_FILE
+
 /* Written only by besom_aot_attach. The barrier is NULL in mark-and-sweep mode. */
 extern besom_heap *besom_aot_heap;
 extern const besom_barrier *besom_aot_barrier;
 
-/* Leaf methods call helpers with a stack that is not 16-aligned. */
-#define ANY_STACK_ALIGNMENT __attribute__((force_align_arg_pointer))
 #define WEAK __attribute__((weak))
 #define ALIAS_OF(name) __attribute__((alias(#name)))
 

@@ -2,28 +2,12 @@
 #include "malloc.h"
 #include "support.h"
 
-static void write_through_null(void) {
-    __asm__ volatile("movq $1, 8" : : : "memory");
-}
-
-static void overflow_the_stack(void) {
-    __asm__ volatile("1: call 1b" : : : "memory");
-}
+/* In each processor's scenarios.S. */
+void write_through_null(void), overflow_the_stack(void), divide_by_zero(void),
+    run_an_invalid_opcode(void), use_a_wild_stack(void);
 
 static void open_a_frame_past_the_guard(void) {
     probe_stack(current_thread->stack_low - GIB);
-}
-
-static void divide_by_zero(void) {
-    __asm__ volatile("xor %%ecx, %%ecx; div %%ecx" : : : "eax", "ecx", "edx");
-}
-
-static void run_an_invalid_opcode(void) {
-    __builtin_trap();
-}
-
-static void use_a_wild_stack(void) {
-    __asm__ volatile("movabs $0x8000000000000000, %%rsp; push %%rax" : : : "memory");
 }
 
 static void free_twice(void) {

@@ -55,7 +55,7 @@ static void the_table_gives_each_page_its_type(void) {
 
 static void page_zero_and_stack_guards_are_unmapped(void) {
     CHECK(!window_translate(NULL) && !window_translate((void *)(PAGE_BYTES - 1)));
-    CHECK(window_translate((void *)PAGE_BYTES) == (void *)PAGE_BYTES);
+    CHECK(window_translate((void *)(RAM_START + PAGE_BYTES)) == (void *)(RAM_START + PAGE_BYTES));
     size_t stacks = 0;
     for (const struct thread *thread = all_threads; thread; thread = thread->next, stacks++) {
         CHECK(window_translate(thread->stack_low) && window_translate(thread->stack_top - 1));

@@ -64,8 +64,12 @@ static void an_interior_pointer_keeps_an_array(void) {
 /* ---- Roots of a sleeping thread ---- */
 
 typedef void holder(void);
-/* In holders.S. */
+/* In each processor's scenarios.S. A holder is called as hold(weak, phase, spin), and keeps the
+ * only reference to the handle's target in one known place. It sets *phase to 1, waits for 2, and
+ * returns the address. It waits by sleeping, or with `spin` by running until the timer preempts it.
+ */
 holder hold_on_stack, hold_in_register, hold_in_xmm;
+/* Whether the address that `hold` returned is still the target. No copy of it is left behind. */
 bool hold_and_check(holder *hold, besom_handle *weak, volatile int *phase, bool spin);
 
 enum { PHASE_HOLDING = 1, PHASE_RELEASED = 2 };
@@ -121,10 +125,6 @@ static void held_in_xmm(void) {
 /* ---- Deep stacks ---- */
 
 enum { DEPTH_BYTES = 100 * KIB, DEEP_STACK_BYTES = 160 * KIB };
-
-static void copy_word(volatile void *to, const void *from) {
-    __asm__ volatile("pushq (%1); popq (%0)" : : "r"(to), "r"(from) : "memory");
-}
 
 static __attribute__((noinline)) void collect_from_the_depths(besom_handle *deep,
                                                               besom_handle *below) {

@@ -118,12 +118,6 @@ besom_handle *new_weak(void *target) {
     return handle;
 }
 
-bool is_cleared(const besom_handle *handle) {
-    bool cleared;
-    __asm__ volatile("cmpq $0, %1" : "=@ccz"(cleared) : "m"(handle->target) : "memory");
-    return cleared;
-}
-
 static const char *run_thread(void (*run)(void *argument), void *argument, bool may_fail) {
     bool were_on = interrupts_off();
     struct thread *thread = thread_start(run, argument, DEFAULT_STACK_BYTES);

@@ -60,8 +60,6 @@ void store(void *slot, void *value);
 void make_garbage(size_t bytes);
 
 besom_handle *new_weak(void *target);
-/* Does not load the target into a register, from where it could become a root. */
-bool is_cleared(const besom_handle *handle);
 /* Runs on a thread of its own, which takes every address that it saw with it. */
 void run_apart(void (*run)(void *argument), void *argument);
 /* Runs on a thread that must fail with this exception. */
@@ -73,9 +71,16 @@ void set_roots(void *table, size_t count);
 void take_pages_but(size_t left_pages);
 void return_pages(void);
 
-/* In holders.S. */
+/* In each processor's scenarios.S. The first two leave no address in a register, from where it
+ * could become a root. */
+bool is_cleared(const besom_handle *handle);
+void copy_word(volatile void *to, const void *from);
+/* Copies two references with the by-ref barrier. Returns whether it kept every register that it
+ * must. */
 bool copy_by_ref(besom_object **destination, besom_object *const *source);
+/* What the prologue of a large frame does. */
 void probe_stack(const void *lowest);
+/* Returns the value after calling each helper that does nothing. */
 uint64_t keep_through_transitions(uint64_t value);
 
 void collect_all(void);

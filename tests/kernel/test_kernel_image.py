@@ -36,7 +36,7 @@ def test_the_core_and_the_runtime_need_only_what_the_docs_say():
 def test_a_scenario_calls_each_export():
     exports = {name for name in symbols("--defined-only", "csrc/nativeaot")
                if name.startswith("Rh")}
-    called = symbols("--undefined-only", "kernel/scenarios")
+    called = symbols("--undefined-only", "kernel/scenarios", "kernel/x86_64")
     assert PAPER_EXPORTS <= exports
     # Only compiled code can make an interface call; cs_classes does. The other is a variable.
     assert exports - called == {"RhpInitialDynamicInterfaceDispatch", "RhpTrapThreads"}

@@ -1,5 +1,5 @@
 /* From the PVH entry point (32-bit, no paging, ebx = start info) to kernel_main in long mode. */
-#include "x86.h"
+#include "cpu.h"
 
 #define XEN_NOTE_ENTRY 18
 #define CR0_MONITOR_FPU 0x2
@@ -9,7 +9,6 @@
 #define CR4_SSE 0x600 /* OSFXSR and OSXMMEXCPT: compiled C# uses SSE in every method */
 #define MSR_EFER 0xC0000080
 #define EFER_LONG_MODE 0x100
-#define MAPPED (PAGE_PRESENT | PAGE_WRITABLE)
 #define EARLY_STACK_BYTES 8192
 
 /* Fills `count` page table entries with first, first + step, ... */
@@ -42,11 +41,11 @@ boot_entry:
     rep stosl
 
     /* Huge pages, except in the first 2 MiB, so that page 0 can be unmapped later. */
-    movl $(gib_table + MAPPED), root_table
-    fill gib_table, (huge_tables + MAPPED), PAGE_BYTES, BOOT_MAPPED_GIB
-    fill huge_tables, (MAPPED | PAGE_HUGE), HUGE_PAGE_BYTES, (BOOT_MAPPED_GIB * TABLE_ENTRIES)
-    movl $(low_table + MAPPED), huge_tables
-    fill low_table, MAPPED, PAGE_BYTES, TABLE_ENTRIES
+    movl $(gib_table + ENTRY_PAGE), root_table
+    fill gib_table, (huge_tables + ENTRY_PAGE), PAGE_BYTES, BOOT_MAPPED_GIB
+    fill huge_tables, ENTRY_HUGE, HUGE_PAGE_BYTES, (BOOT_MAPPED_GIB * TABLE_ENTRIES)
+    movl $(low_table + ENTRY_PAGE), huge_tables
+    fill low_table, ENTRY_PAGE, PAGE_BYTES, TABLE_ENTRIES
 
     mov $root_table, %eax
     mov %eax, %cr3

@@ -1,5 +1,5 @@
 /* Interrupt entry, which is also the only thread switch, and calls onto another stack. */
-#include "x86.h"
+#include "cpu.h"
 
 #define VECTORS_WITH_ERROR_CODE 0x60227D00
 
@@ -40,8 +40,6 @@ resume_frame:
     add $16, %rsp
     iretq
 
-/* call_on_stack(run, argument, top, saved): pushes the callee-saved registers, stores the stack
- * pointer in *saved, and calls run(argument) on the stack that ends at `top`. */
     .globl call_on_stack
 call_on_stack:
     .irp name, rbx, rbp, r12, r13, r14, r15
@@ -57,7 +55,7 @@ call_on_stack:
     .irp name, r15, r14, r13, r12, rbp, rbx
     pop %\name
     .endr
-/* Falls through: an address left in a scratch register would keep its object alive. */
+/* Falls through. */
 forget_registers:
     .irp name, eax, ecx, edx, esi, edi, r8d, r9d, r10d, r11d
     xor %\name, %\name
@@ -67,7 +65,6 @@ forget_registers:
     .endr
     ret
 
-/* forget_below(low): zeroes the stack from `low` up to the return address. */
     .globl forget_below
 forget_below:
     mov %rsp, %rcx

@@ -29,8 +29,6 @@ enum {
 
 #define HPET ((volatile uint32_t *)0xFED00000)
 
-void (*volatile timer_hook)(void);
-static volatile uint64_t ticks;
 static uint64_t clock_period_fs;
 
 static void start_clock(void) {
@@ -56,19 +54,11 @@ void timer_start(uint64_t seed) {
     port_write(PIT_COUNTER, (uint8_t)(period >> 8));
 }
 
-uint64_t timer_ticks(void) {
-    return ticks;
-}
-
 bool timer_is_pending(void) {
     return port_read(PIC_COMMAND) & PIC_TIMER_LINE;
 }
 
-void timer_interrupt(void) {
-    ticks++;
-    void (*hook)(void) = timer_hook;
-    if (hook)
-        hook();
+void timer_acknowledge(void) {
     port_write(PIC_COMMAND, PIC_END_OF_INTERRUPT);
 }
 

@@ -1,10 +1,5 @@
-/* The parts of scenarios that must control the registers.
- *
- * First, routines that keep the only reference to an object in one known place:
- *     void hold(besom_handle *weak, volatile int *phase, bool spin)
- * It loads the handle's target, sets *phase to 1, waits for 2, and gives the address back in rax.
- * It waits by sleeping, or with `spin` by running until the timer preempts it. */
-#include "x86.h"
+/* The parts of scenarios that must control the registers. scenarios/ declares and explains them. */
+#include "cpu.h"
 
 .macro wait_for_release
     movl $1, (%rsi)
@@ -39,8 +34,6 @@ hold_in_xmm: /* in the upper half */
     pxor %xmm11, %xmm11
     ret
 
-/* hold_and_check(hold, weak, phase, spin): whether the address that `hold` gave back is still
- * the handle's target. No copy of it is left behind. */
     .globl hold_and_check
 hold_and_check:
     push %rsi
@@ -55,8 +48,7 @@ hold_and_check:
     sete %al
     ret
 
-/* copy_by_ref(destination, source): copies two references with RhpByRefAssignRef, from a stack
- * that is not 16-aligned. Returns whether the helper kept every register that it must. */
+/* From a stack that is not 16-aligned. */
     .globl copy_by_ref
 copy_by_ref:
     .irp name, rdx, r8, r9, r10, r11
@@ -74,13 +66,11 @@ copy_by_ref:
     sete %al
     ret
 
-/* probe_stack(lowest): the call that a large frame's prologue makes. */
     .globl probe_stack
 probe_stack:
     mov %rdi, %r11
     jmp RhpStackProbe
 
-/* keep_through_transitions(value): returns it after calling each helper that does nothing. */
     .globl keep_through_transitions
 keep_through_transitions:
     mov %rdi, %rax
@@ -89,5 +79,38 @@ keep_through_transitions:
     call RhpPInvokeReturn
     call RhpGcPoll
     jmp RhpReversePInvokeReturn
+
+    .globl is_cleared, copy_word
+is_cleared:
+    cmpq $0, (%rdi)
+    sete %al
+    ret
+
+copy_word:
+    mov (%rsi), %rax
+    mov %rax, (%rdi)
+    xor %eax, %eax
+    ret
+
+    .globl write_through_null, overflow_the_stack, divide_by_zero, run_an_invalid_opcode
+    .globl use_a_wild_stack
+write_through_null:
+    movq $1, 8
+    ret
+
+overflow_the_stack:
+    call overflow_the_stack
+
+divide_by_zero:
+    xor %ecx, %ecx
+    div %ecx
+    ret
+
+run_an_invalid_opcode:
+    ud2
+
+use_a_wild_stack:
+    movabs $0x8000000000000000, %rsp
+    push %rax
 
     .section .note.GNU-stack, "", @progbits
