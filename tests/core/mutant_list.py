@@ -12,6 +12,7 @@ PAUSES = "tests/core/test_bounded_pauses.py"
 COSTS = "tests/core/test_cost_cases.py"
 MEMORY = "tests/core/test_memory_cases.py"
 VERIFIER = "tests/core/test_verifier.py"
+POLICY = "tests/policy/test_policy_properties.py"
 REGISTERS = "tests/c/test_posix_host.py"
 
 MUTANTS = [
@@ -121,6 +122,15 @@ MUTANTS = [
     Mutant("a buffer that died young excuses a late cycle",
            "if (generation == OLDEST)", "", PAUSES, "enlist"),
     Mutant("dense pins stay in gen0", "DENSE_PINS 6", "DENSE_PINS 16", BUDGETS),
+    # The policy
+    Mutant("one slow pause sets the cost of copying",
+           "series_median_or(&model->copy_ns_per_mib, USUAL_COPY_NS_PER_MIB)",
+           "larger(series_most(&model->copy_ns_per_mib), 1)", POLICY),
+    Mutant("the old spaces' headroom ignores the limit",
+           "smaller(headroom, generational ? room / 2 : room)", "headroom + room", POLICY),
+    Mutant("the nursery ignores the pause goal", "smaller(nursery, fitting)", "nursery", POLICY),
+    Mutant("avoiding full collections starves gen2",
+           "AVOIDED_BYTES (256 * MIB)", "AVOIDED_BYTES (256 * GIB)", POLICY),
     # Short memory
     Mutant("a full mark stack loses its entry", "defer(marking->own->marker, entry);", ";", BIG),
     Mutant("a full work list loses a slot",

@@ -22,6 +22,7 @@ COPIED = ("Makefile", "pyproject.toml", "mk", "csrc", "pygc", "docs", "tests")
 # What each folder of tests runs. It is built first, so that a mutant that does not compile is an
 # error, and does not pass for caught.
 PRODUCTS = {"tests/core": "build/libbesom.so", "tests/c": "build/libbesom.so",
+            "tests/policy": "build/libbesom_policy.so",
             EXPLORER: "build/schedules/explorer", WEAK_MEMORY: "build/weak-memory/check"}
 # These fail for a reason that is not the fault's effect, or never run the core.
 IGNORED = ("mutants_apply", "gcdesc_command", "model", "pytest_plugin")

@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import fields
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 from click.testing import CliRunner
@@ -13,8 +14,7 @@ from policy_workloads import MIB
 from pygc import cli, paths
 from pygc.simulate import Phase, Setup, Workload, WorkloadError, load, program, simulate, source
 
-# Of the benchmark workloads at scale 0.2, on two cores. Other policies made them, so a replay is
-# less close than one of a fresh log.
+# Of the benchmark workloads at scale 0.2, on two cores.
 SPLAY, OLD_CACHE = (Path(__file__).with_name(name) for name in ("splay.log", "cache-0.1.0.log"))
 MANUAL = paths.source("docs/simulate.md").read_text()
 
@@ -25,10 +25,13 @@ def pygc(*arguments):
 
 @pytest.mark.parametrize("log", [SPLAY, OLD_CACHE], ids=lambda log: log.name)
 def test_replaying_a_log_gives_about_its_collections_pauses_and_peak(log):
+    """Other policies made these logs, so the replay is given the nursery that they chose."""
     workload = load(log)
     records = [json.loads(line) for line in log.read_text().splitlines()]
     assert workload.recorded.pause_ns == sum(record["pause_ns"] for record in records)
-    replayed = simulate(workload).totals
+    nursery = fmean(record["bytes_before"][0] for record in records
+                    if record["kind"] in ("young", "promote"))
+    replayed = simulate(workload, nursery_mib=nursery / MIB).totals
     for name in ("collections", "pause_ns", "peak_bytes"):
         assert 0.6 < getattr(replayed, name) / getattr(workload.recorded, name) < 1.7, name
 
