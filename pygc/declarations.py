@@ -1,4 +1,4 @@
-"""Reads type declarations in a small part of C#'s syntax."""
+"""Reads type declarations in a small part of C#'s syntax, for when there is no SDK."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from collections import deque
 
 from pygc.faults import LayoutError
 from pygc.layout import (F32, F64, I8, I16, I32, I64, MAX_COMPONENT_BYTES, REF, STRING, U8, U16,
-                         U32, U64, Array, Class, ObjectType, Struct, ValueType)
+                         U32, U64, Class, ObjectType, ValueType)
+from pygc.placement import PlacedArray, PlacedClass, PlacedStruct
 
 TOKEN = re.compile(r"\[\s*\]|\w+|\S")
 COMMENT = re.compile(r"//[^\n]*")
@@ -20,7 +21,7 @@ BUILT_IN: dict[str, ValueType | ObjectType] = {
 
 
 def parse(text: str) -> ObjectType:
-    """The last type declared or named. A struct is boxed. Fields keep the order written."""
+    """The last type declared or named. A struct is boxed. Fields lie where .NET puts them."""
     return _Parser(text).parse()
 
 
@@ -51,7 +52,7 @@ class _Parser:
                 break
         if isinstance(last, ObjectType):
             return last
-        return Class(f"boxed {last.name}", {"value": last})
+        return PlacedClass(f"boxed {last.name}", {"value": last}, None)
 
     def _declaration(self, is_class: bool) -> ValueType | ObjectType:
         name = self._name("a type's name")
@@ -65,7 +66,7 @@ class _Parser:
             base = named
         self._expect("{")
         fields = self._fields(name)
-        made: Class | Struct = Class(name, fields, base=base) if is_class else Struct(name, fields)
+        made = PlacedClass(name, fields, base) if is_class else PlacedStruct(name, fields)
         if (made.base_size if isinstance(made, Class) else made.size) > MAX_COMPONENT_BYTES:
             raise LayoutError(f"{name} is too large to show: over {MAX_COMPONENT_BYTES} bytes")
         self._types[name] = made
@@ -99,7 +100,7 @@ class _Parser:
     def _type(self) -> ValueType | ObjectType:
         kind = self._find(self._name("a declaration or a type"))
         while self._accept("[]"):
-            kind = Array(_held(kind))
+            kind = PlacedArray(_held(kind))
         return kind
 
     def _find(self, name: str) -> ValueType | ObjectType:

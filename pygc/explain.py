@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pygc.layout import (HALF_WORD_BITS, HEADER_BYTES, LENGTH_OFFSET, U32, WORD, Array, Class,
-                         ObjectType, Struct, ValueType)
+from pygc.binding import constants
+from pygc.layout import (HALF_WORD_BITS, HEADER_BYTES, LENGTH_OFFSET, MAX_COMPONENT_BYTES, U32,
+                         WORD, Array, Class, ObjectType, Struct, ValueType)
+from pygc.probe import RuntimeType
 
 SHOWN_ELEMENTS = 2  # enough to see a struct array's pattern repeat
 Row = tuple[str, str, str]
@@ -14,7 +16,9 @@ Row = tuple[str, str, str]
 def layout_rows(kind: ObjectType) -> list[Row]:
     """The offset, name and type of each part of an instance."""
     rows = [(-HEADER_BYTES, "(header)", "u64"), (0, "(type)", "MT*")]
-    if isinstance(kind, Class):
+    if isinstance(kind, RuntimeType):
+        rows += kind.parts
+    elif isinstance(kind, Class):
         for field in kind.fields.values():
             rows += _leaves(field.name, field.type, field.offset)
     elif isinstance(kind, Array):
@@ -41,6 +45,12 @@ def gcdesc_rows(kind: ObjectType) -> list[Row]:
             for place, (value, meaning) in enumerate(words, start=1)]
 
 
+def _element_bytes(kind: ObjectType) -> int:
+    """0 unless it is an array or a string."""
+    has_elements = kind.flags & constants.BESOM_TYPE_HAS_COMPONENTS
+    return kind.flags & MAX_COMPONENT_BYTES if has_elements else 0
+
+
 def _references(count: int) -> str:
     return f"{count} reference{'' if count == 1 else 's'}"
 
@@ -50,7 +60,7 @@ def _series(kind: ObjectType) -> Iterator[tuple[str, str]]:
     yield str(count), f"{count} series of references"
     for number, (offset, length) in enumerate(zip(pairs[::2], pairs[1::2]), start=1):
         yield str(offset), f"series {number} starts at +{offset}"
-        if isinstance(kind, Array):
+        if _element_bytes(kind):
             yield str(length), "+ size = all the elements"
         else:
             size = length + kind.base_size
@@ -68,6 +78,6 @@ def _repeating(kind: ObjectType) -> Iterator[tuple[str, str]]:
 
 def heading(kind: ObjectType) -> str:
     size = f"{kind.base_size} bytes"
-    if isinstance(kind, Array):
-        size += f" + {kind.element.size} for each element"
+    if _element_bytes(kind):
+        size += f" + {_element_bytes(kind)} for each element"
     return f"{kind.name}: {size}, flags {kind.flags:#010x}"

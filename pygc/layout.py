@@ -203,6 +203,10 @@ class ObjectType(_Fixed):
         self.method_table = ffi.cast("besom_type *", self._memory + len(gcdesc))
         self.address = address_of(self.method_table)
 
+    def _series(self, references: Sequence[int]) -> list[Run]:
+        """How the GCDesc groups the references."""
+        return _runs(references)
+
     def size(self, length: int = 0) -> int:
         """The bytes that an instance takes, with its header."""
         return self.base_size
@@ -238,7 +242,7 @@ class Class(ObjectType):
         end = max((field.end for field in self.fields.values()), default=start)
         size = max(align(HEADER_BYTES + end), MIN_OBJECT_BYTES)
         self._references = _references(self.fields)
-        runs = _runs(self._references)
+        runs = self._series(self._references)
         series = [word for offset, count in runs for word in (offset, count * WORD - size)]
         flags = ((constants.BESOM_TYPE_HAS_FINALIZER if self.finalizer else 0)
                  | (constants.BESOM_TYPE_CRITICAL_FINALIZER if self.critical else 0))
@@ -265,7 +269,7 @@ class Array(ObjectType):
                          base_size, self._encode(base_size), collectible)
 
     def _encode(self, base_size: int) -> list[int]:
-        runs = _runs(self.element.references)
+        runs = self._series(self.element.references)
         if not runs:
             return []
         if len(self.element.references) * WORD == self.element.size:

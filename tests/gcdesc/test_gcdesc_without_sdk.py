@@ -1,30 +1,27 @@
-"""`pygc gcdesc`, from the command line."""
-
-import re
+"""`pygc gcdesc` on plain declarations, where there is no SDK."""
 
 import pytest
-from click.testing import CliRunner
 
-from pygc.cli import main
+from pygc import dotnet
 
 
-def gcdesc(*arguments):
-    result = CliRunner().invoke(main, ["gcdesc", *arguments], env={"COLUMNS": "80"})
-    return result.exit_code, re.sub(" +", " ", result.output)
+@pytest.fixture(autouse=True)
+def no_sdk(monkeypatch):
+    monkeypatch.setattr(dotnet, "find_sdk", lambda: None)
 
 
 @pytest.mark.parametrize("arguments, shown", [
     (["class Node { Node next; long id; string name; }"],
-     ["Node: 40 bytes", "+24 name ref MT-40 -32 + size = 8 bytes: 1 reference", "MT-8 2 "]),
+     ["Node: 40 bytes", "+16 name ref", "+24 id i64", "16 bytes: 2 references", "MT-8 1 "]),
     (["struct Pair { object key; int hash; }", "Pair[]"],
      ["24 bytes + 16 for each element", "+32 [1].key ref", "(1, 8) 1 reference, then skip 8"]),
     (["class A { public object? a, b; } // base\r\n sealed class B : A { int[] c }"],
      ["B: 40 bytes", "+ size = 24 bytes: 3 references"]),
-    (["struct S { byte b; Later l; } class Later {} S"], ["boxed S", "+16 value.l ref"]),
+    (["struct S { byte b; Later l; } class Later {} S"], ["boxed S", "+8 value.l ref"]),
     (["object[]"], ["MT-24 -24 + size = all the elements"]),
     (["string"], ["+12 [0] u16", "no GCDesc"]),
 ])
-def test_a_layout_is_shown_beside_its_explained_words(arguments, shown):
+def test_a_layout_is_shown_beside_its_explained_words(gcdesc, arguments, shown):
     code, output = gcdesc(*arguments)
     assert code == 0
     assert [each for each in shown if each not in output] == []
@@ -47,6 +44,12 @@ DOUBLING = "struct S0 { object a; }" + "".join(
     (DOUBLING, "too large to show"),
     ("struct S {}" * 100, "more than 64 declarations"),
 ], ids=lambda value: value[:30])
-def test_a_bad_declaration_gets_a_message_with_its_cause(text, cause):
+def test_a_bad_declaration_gets_a_message_with_its_cause(gcdesc, text, cause):
     code, output = gcdesc(text)
     assert code == 1 and output.startswith("pygc: ") and cause in output
+
+
+def test_a_file_needs_the_sdk_and_must_exist(gcdesc, tmp_path):
+    assert "no such file" in gcdesc(tmp_path / "A.cs")[1]
+    (tmp_path / "A.cs").write_text("class A {}")
+    assert "needs the .NET SDK" in gcdesc(tmp_path / "A.cs")[1]
