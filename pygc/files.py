@@ -17,6 +17,8 @@ from pygc.jsontext import MAX_JSON_DEPTH, CutShort, parse_json  # noqa: F401 (pu
 MAX_FILE_BYTES = 256 << 20
 BLOCK_BYTES = 1 << 20
 
+AnyPath = str | os.PathLike[str]
+
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),

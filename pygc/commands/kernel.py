@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 from pathlib import Path
 
 import click
@@ -11,8 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pygc import files
-from pygc.kernel import MODES, KernelError, KernelRun, Scenario, boot, build_image
+from pygc.kernel import MODES, KernelRun, Scenario, boot
 from pygc.kernel.log import output_in
 
 NS_PER_MS = 1e6
@@ -56,20 +54,8 @@ def command(sources: tuple[Path, ...], mode: str, memory: int, seed: int, only: 
     """Boot the kernel under QEMU and show the results."""
     if sources and only:
         raise click.UsageError("--only picks a built-in scenario, so it cannot go with --csharp")
-    log = ""
-    try:
-        with tempfile.TemporaryDirectory(prefix="besom-csharp-") as directory:
-            run = boot(mode=mode, seed=seed, memory_mib=memory, only=only, timeout=timeout,
-                       words=[f"verify={verify:d}", f"stress={stress}"],
-                       image=build_image(sources, Path(directory)) if sources else None,
-                       on_line=_echo_output)
-        log = run.log
-    except KernelError as error:
-        log = error.log
-        raise
-    finally:
-        if log_file and log:
-            files.write_atomically(log_file, log)
+    run = boot(csharp=sources, mode=mode, seed=seed, memory_mib=memory, only=only, verify=verify,
+               stress=stress, timeout=timeout, log=log_file, on_line=_echo_output)
     if sources:
         sys.exit(_finish_program(run.scenarios["main"]))
     _show(run, memory)

@@ -15,18 +15,24 @@ LIMITS = "The kernel has a small library of its own, not .NET's: see docs/kernel
 _STACK_FRAME = re.compile(r"^\s+(at |--- ).*\n?", re.MULTILINE)
 _UNDECODED = "\ufffd"
 
+Sources = files.AnyPath | Sequence[files.AnyPath]
 
-def build_image(sources: Sequence[Path], directory: Path) -> Path:
+
+def listed(sources: Sources) -> list[Path]:
+    return [Path(sources)] if isinstance(sources, (str, os.PathLike)) else list(map(Path, sources))
+
+
+def build_image(sources: Sources, directory: files.AnyPath) -> Path:
     """Makes directory/kernel.elf, a kernel that runs the program's Main and nothing else."""
     sdk = dotnet.sdk()
     linker = shutil.which("ld")
     if linker is None:
         raise KernelError("ld is not on PATH: install binutils")
     base, script = paths.artifact("kernel-base.o"), paths.source("kernel/link.ld")
-    directory = directory.absolute()
+    directory = Path(directory).absolute()
     directory.mkdir(parents=True, exist_ok=True)
     copies = {_copy(source, directory / f"source{number}.cs"): source
-              for number, source in enumerate(sources)}
+              for number, source in enumerate(listed(sources))}
     program, image = directory / "program.o", directory / "kernel.elf"
 
     compiler = ["sh", paths.source("kernel/csharp/compile.sh"), paths.cache("kernel"), program,

@@ -1,6 +1,7 @@
 """Runs a kernel image in QEMU, under software emulation."""
 
 import codecs
+import os
 import shutil
 import subprocess
 import tempfile
@@ -8,7 +9,8 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pygc import paths
+from pygc import files, paths
+from pygc.kernel.csharp import Sources, build_image
 from pygc.kernel.log import KernelError, KernelRun, parse
 
 QEMU = "qemu-system-x86_64"
@@ -23,13 +25,38 @@ MACHINE = ("-accel", "tcg", "-nodefaults", "-no-user-config", "-display", "none"
 
 def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
          only: str | None = None, words: Sequence[str] = (), timeout: float = 120.0,
-         image: Path | None = None, module: bytes | None = None,
-         on_line: Callable[[str], None] | None = None) -> KernelRun:
+         image: files.AnyPath | None = None, module: bytes | None = None,
+         on_line: Callable[[str], None] | None = None, csharp: Sources = (), verify: bool = False,
+         stress: int = 0, log: files.AnyPath | None = None) -> KernelRun:
     """Boots the kernel and returns what it logged, failed scenarios included.
 
-    `words` go at the end of its command line, `module` is its boot module, and `on_line` gets
-    each line of the log as it comes. A panic, a timeout or a broken log raises KernelError.
+    `csharp` is a program to compile and run in place of the scenarios, and `log` a file to save the
+    log in, also after a panic. `words` go at the end of its command line, `module` is its boot
+    module, and `on_line` gets each line of the log as it comes. A panic, a timeout or a broken log
+    raises KernelError.
     """
+    if csharp and (image or only):
+        raise KernelError("a C# program runs alone in its own image: give no `only` or `image`")
+    asked = [*(["verify=1"] if verify else []), *([f"stress={stress}"] if stress else []), *words]
+    text = ""
+    try:
+        with tempfile.TemporaryDirectory(prefix="besom-csharp-") as directory:
+            run = _boot(mode=mode, seed=seed, memory_mib=memory_mib, only=only, words=asked,
+                        timeout=timeout, image=build_image(csharp, directory) if csharp else image,
+                        module=module, on_line=on_line)
+        text = run.log
+        return run
+    except KernelError as error:
+        text = error.log
+        raise
+    finally:
+        if log and text:
+            files.write_atomically(Path(log), text)
+
+
+def _boot(*, mode: str, seed: int, memory_mib: int, only: str | None, words: Sequence[str],
+          timeout: float, image: files.AnyPath | None, module: bytes | None,
+          on_line: Callable[[str], None] | None) -> KernelRun:
     qemu = shutil.which(QEMU)
     if qemu is None:
         raise KernelError(f"{QEMU} is not on PATH: install QEMU (Debian: qemu-system-x86)")
@@ -37,7 +64,7 @@ def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
         raise KernelError(f"no scenario is called {only!r}")
     line = [f"mode={mode}", f"seed={seed}", *([f"only={only}"] if only else []), *words]
     command = [qemu, *MACHINE, "-m", f"{memory_mib}M", "-append", " ".join(line),
-               "-kernel", str(image or paths.artifact("kernel.elf"))]
+               "-kernel", os.fspath(image or paths.artifact("kernel.elf"))]
     with tempfile.TemporaryDirectory(prefix="besom-kernel-") as directory:
         scratch = Path(directory)
         if module is not None:
