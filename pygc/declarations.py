@@ -66,7 +66,8 @@ class _Parser:
             base = named
         self._expect("{")
         fields = self._fields(name)
-        made = PlacedClass(name, fields, base) if is_class else PlacedStruct(name, fields)
+        made: PlacedClass | PlacedStruct = (
+            PlacedClass(name, fields, base) if is_class else PlacedStruct(name, fields))
         if (made.base_size if isinstance(made, Class) else made.size) > MAX_COMPONENT_BYTES:
             raise LayoutError(f"{name} is too large to show: over {MAX_COMPONENT_BYTES} bytes")
         self._types[name] = made

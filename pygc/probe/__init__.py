@@ -27,7 +27,7 @@ class RuntimeType(ObjectType):
     def __init__(self, answer: dict[str, Any]) -> None:
         super().__init__(answer["name"], answer["flags"], answer["base_size"], answer["gcdesc"],
                          collectible=False)
-        self.parts: list[tuple[int, str, str]] = [tuple(part) for part in answer["parts"]]
+        self.parts = [(int(offset), str(name), str(kind)) for offset, name, kind in answer["parts"]]
 
 
 def layouts(paths: Sequence[Path], snippet: str) -> list[RuntimeType]:

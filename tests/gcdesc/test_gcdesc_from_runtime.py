@@ -92,7 +92,8 @@ def test_text_that_is_not_quite_csharp_is_still_read_if_it_is_plain(gcdesc):
 
 def random_declarations(chosen, prefix):
     """Some structs, and a line of classes that inherit."""
-    kinds, lines = [*BUILT_IN, *["byte", "short", "int"] * 4, *["object"] * chosen.choice([4, 60])], []
+    kinds = [*BUILT_IN, *["byte", "short", "int"] * 4, *["object"] * chosen.choice([4, 60])]
+    lines = []
     for place, heading in enumerate(["struct {0}"] * 3 + ["class {0}"] + ["class {0} : {1}"] * 3):
         fields = "".join(f"{chosen.choice(kinds)} f{place}_{number};"
                          for number in range(chosen.randrange(6)))
