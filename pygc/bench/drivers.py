@@ -320,13 +320,19 @@ class UserCommand(Hooked):
     def timeout_s(self, case: Case) -> float:
         return self._timeout_s
 
-    def measure(self, run: Run, launch: Launch) -> None:
+    @contextlib.contextmanager
+    def marked(self, run: Run, launch: Launch) -> Iterator[Process]:
+        """As `metered`, and it learns the collector even from a program that reports nothing."""
         with tempfile.NamedTemporaryFile(prefix="pygc-") as marker:
             with self.metered(run, launch, DOTNET_BesomMarker=marker.name) as process:
-                pass
+                yield process
             # NativeAOT and trimmed programs take no hook, but Besom leaves its mark all the same.
             if not run.collector:
                 run.collector = peers.BESOM.collector if marker.read() else "not Besom"
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        with self.marked(run, launch) as process:
+            pass
         digest = process.output_hash.hexdigest()[:CHECKSUM_DIGITS]
         run.checksum = digest if self._same_output else ""
 

@@ -9,7 +9,7 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pygc.errors import PygcError
@@ -19,6 +19,7 @@ KEPT_SAMPLES = 100
 KEPT_OUTPUT_BYTES = 1 << 16
 KEPT_ERROR_LETTERS = 300
 KB = 1024
+TERMINATED = (-signal.SIGTERM, 128 + signal.SIGTERM)  # the second is how a shell passes it on
 
 
 class RunFailed(PygcError):
@@ -63,6 +64,7 @@ class Process:
         self.output_hash = hashlib.sha256()
         self._samples: list[tuple[float, int]] = []
         self._output = b""
+        self._clean_codes = [0]
         self._timeout_s, self._with_children = timeout_s, with_children
         self._errors = tempfile.TemporaryFile()
         self._started = time.monotonic()
@@ -117,6 +119,31 @@ class Process:
             pass
         os.kill(self._child.pid, signal.SIGINT)
 
+    def terminate(self) -> None:
+        """Asks it, and all that it started, to end. To die of that is then no failure."""
+        self._clean_codes += TERMINATED
+        os.killpg(self._child.pid, signal.SIGTERM)
+
+    def wait_until(self, is_done: Callable[[], bool], what: str) -> None:
+        while not is_done():
+            self._watch_or_fail(what, SAMPLE_INTERVAL_S)
+
+    def wait_for(self, other: "Process", what: str) -> None:
+        """Until the other one exits. It gets no input, and neither waits on a full pipe."""
+        other._input.close()
+        while other._watch(0):
+            select.select(self._watched + other._watched, [], [], SAMPLE_INTERVAL_S)
+            self._watch_or_fail(what, 0)
+
+    def _watch_or_fail(self, what: str, wait_s: float) -> None:
+        try:
+            if self._watch(wait_s):
+                return
+            self.finish()
+        except RunFailed as failure:
+            raise RunFailed(f"before {what}: {failure}") from failure
+        raise RunFailed(f"ended before {what}")
+
     def read_line(self) -> str:
         """Waits for the next line of output."""
         while b"\n" not in self._output:
@@ -136,7 +163,7 @@ class Process:
         while self._read():
             pass
         output, code = self._output.decode(errors="replace"), self._child.returncode
-        if code:
+        if code not in self._clean_codes:
             self._errors.seek(0)
             said = self._errors.read(KEPT_OUTPUT_BYTES).decode(errors="replace") or output
             ending = f"exit code {code}" if code > 0 else f"signal: {signal.strsignal(-code)}"
@@ -144,10 +171,13 @@ class Process:
             raise RunFailed(f"{ending}: {words}" if words else ending)
         return output
 
-    def _watch(self) -> bool:
+    @property
+    def _watched(self) -> list[int]:
+        return [self._exit] if self._pipe.closed else [self._exit, self._pipe.fileno()]
+
+    def _watch(self, wait_s: float = SAMPLE_INTERVAL_S) -> bool:
         """Waits for output, the exit or the next sample. Returns whether it still runs."""
-        watched = [self._exit] if self._pipe.closed else [self._exit, self._pipe.fileno()]
-        ready = select.select(watched, [], [], SAMPLE_INTERVAL_S)[0]
+        ready = select.select(self._watched, [], [], wait_s)[0]
         self._read()
         if self._exit in ready:
             return False

@@ -3,12 +3,15 @@
 from pygc.bench import beside, peers
 from pygc.bench.ratios import Ratio
 from pygc.bench.results import Case
-from pygc.bench.summary import BEST_STOCK, MEMORY, WALL, WORST_STALL, Summary
+from pygc.bench.summary import BEST_STOCK, MEMORY, WALL, WORST_STALL, Measure, Summary
 from pygc.bench.targets import BESOM, DEFAULT, targets
 
 COMMAND_SUITE = "command"
 # Where time does not decide, memory or stalls must be this much smaller for a switch to pay.
 WORTH_SWITCHING = 0.9
+# A load that lasts a set time takes as long on every collector, so its rate decides.
+PER_REQUEST = Measure("time per request", "s", lambda run: (
+    1 / rate if (rate := run.metrics.get("requests_per_s")) else None))
 
 
 def _below(found: Ratio | None, bound: float) -> bool:
@@ -24,22 +27,23 @@ def _how(name: str) -> str:
 
 def _advice(summary: Summary, case: Case) -> list[str]:
     """Which collector to choose for a user's own program."""
-    best = summary.best_stock(case)
+    speed = PER_REQUEST if summary.best_stock(case, PER_REQUEST) else WALL
+    best = summary.best_stock(case, speed)
     failures = summary.failures(case, BESOM)
     if best is None:
         return ["No advice: the command finished on no stock setting."]
-    if not _below(summary.ratio(case, best, DEFAULT, WALL), 1):
-        stock = DEFAULT if summary.figures(case, DEFAULT, WALL) else best
+    if not _below(summary.ratio(case, best, DEFAULT, speed), 1):
+        stock = DEFAULT if summary.figures(case, DEFAULT, speed) else best
     else:
         stock = best
     if failures:
         return [f"Choose {_how(stock)}: {failures} of the runs on Besom failed."]
-    time = summary.ratio(case, BESOM, stock, WALL)
+    time = summary.ratio(case, BESOM, stock, speed)
     if time is None or time.interval() is None:
         return ["No advice: it takes two runs of each collector to tell a difference from noise."]
     others = {each: summary.ratio(case, BESOM, stock, each) for each in (MEMORY, WORST_STALL)}
     gains = [each.name for each, found in others.items() if _below(found, WORTH_SWITCHING)]
-    if _below(summary.ratio(case, stock, BESOM, WALL), 1):
+    if _below(summary.ratio(case, stock, BESOM, speed), 1):
         choice = f"Choose {_how(stock)}: it is faster than Besom."
     elif _below(time, 1):
         choice = f"Choose {_how(BESOM)}: it is the fastest."
@@ -47,7 +51,7 @@ def _advice(summary: Summary, case: Case) -> list[str]:
         choice = f"Choose {_how(BESOM)}: as fast within the noise, with less {' and '.join(gains)}."
     else:
         choice = f"Choose {_how(stock)}: Besom gains nothing beyond the noise."
-    ratios = [(WALL, time), *others.items()]
+    ratios = [(speed, time), *others.items()]
     figures = (f"{each.name} {found}" for each, found in ratios if found)
     return [choice, f"Besom as a share of {stock}: {', '.join(figures)}."]
 
