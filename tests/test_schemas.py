@@ -58,7 +58,8 @@ def test_the_collectors_record_fits_the_schema_which_names_all_its_keys(heap):
     record = json.loads(dataclasses.replace(collection, lock_wait_ns=5, threads=7,
                                             goal_unreachable=True).json())
     Draft202012Validator(log.SCHEMA.document).validate(record)
-    assert record.keys() == log.SCHEMA.document["properties"].keys() - {"free_pages"}
+    from_hosts = {"free_pages", "unix_ms", "pid", "memory_load", "process", "settings"}
+    assert record.keys() == log.SCHEMA.document["properties"].keys() - from_hosts
     assert (record["lock_wait_ns"], record["threads"], record["goal_unreachable"]) == (5, 7, True)
 
 

@@ -39,7 +39,6 @@ typedef struct clr_state {
     clr_runtime *runtime;
     uint32_t observers; /* OBSERVER_* bits, atomic: who wants to see allocations */
     int condemned;      /* the generation; written with the world stopped */
-    int log;            /* a descriptor, or -1 */
     uint32_t runtime_interface;
     bool no_affinity;
     bool in_pause;           /* for the reader of a dump; written with the world stopped */
@@ -104,8 +103,12 @@ bool clr_read_number(const clr_setting *setting, uint64_t *value);
 bool clr_read_flag(const clr_setting *setting, bool *value);
 bool clr_read_text(const clr_setting *setting, char text[PATH_BYTES]);
 
-/* settings.c: fills clr.settings, clr.limits and clr.log. False after a complaint. */
+/* settings.c: fills clr.settings and clr.limits, and opens the log. False after a complaint. */
 bool clr_configure(void);
+
+/* log.c */
+bool clr_log_open(const char *path); /* false after a complaint */
+void clr_log_write(const besom_collection *collection);
 
 /* limits.c */
 bool clr_read_limits(bool refresh, clr_limits *limits, besom_posix_machine *machine);

@@ -3,9 +3,6 @@
  */
 #include "clr.h"
 
-#include <errno.h>
-#include <string.h>
-
 static bool is_background(const besom_collection *collection) {
     return collection->kind == BESOM_KIND_BACKGROUND;
 }
@@ -45,14 +42,6 @@ static void end(const besom_collection *collection) {
     clr_notify_collected(collection);
 }
 
-static void write_log(const besom_collection *collection) {
-    static bool complained;
-    if (clr.log < 0 || besom_posix_log_write(clr.log, collection) || complained)
-        return;
-    complained = true;
-    clr_complain("BesomLog: records are being lost: %s", strerror(errno));
-}
-
 static void resumed(const besom_collection *collection) {
     if (collection->kind == BESOM_KIND_SLICE)
         clr_record_slice(collection);
@@ -63,7 +52,7 @@ static void resumed(const besom_collection *collection) {
         besom_stats stats = clr_stats();
         clr_trace_end(collection, &stats);
     }
-    write_log(collection);
+    clr_log_write(collection);
 }
 
 static void cycle_started(void) {

@@ -9,7 +9,7 @@
 #define WAY_BACK                                                                                   \
     "or unset DOTNET_GCPath, DOTNET_GCName and System.GC.Path to run on the stock collector."
 
-clr_state clr = {.log = -1};
+clr_state clr;
 
 static void fatal(void *self, const char *message) {
     clr_fatal("%s", message);
@@ -132,6 +132,7 @@ EXPORT hresult GC_Initialize(clr_runtime *runtime, clr_interface **heap, clr_int
         return RESULT_FAILED;
     clr.runtime = runtime;
     clr.start_ns = clr_now_ns();
+    besom_os_check_spelling(true);
     /* Now, because .NET 8 makes a handle before it calls Initialize. */
     hresult result = clr_configure() ? create_heap() : RESULT_BAD_ARGUMENT;
     if (result != RESULT_OK)

@@ -1,7 +1,6 @@
 /* Turns the runtime's settings and Besom's own into the core's, and reports those in force. */
 #include "clr.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
@@ -53,15 +52,7 @@ static bool read_mode(besom_settings *settings) {
 }
 
 static bool open_log(void) {
-    if (!clr_read_text(&log_path, stated_log))
-        return false;
-    if (!*stated_log)
-        return true;
-    clr.log = besom_posix_log_open(stated_log);
-    if (clr.log < 0)
-        clr_complain("%s=%.512s: cannot open the log: %s", log_path.name, stated_log,
-                     strerror(errno));
-    return clr.log >= 0;
+    return clr_read_text(&log_path, stated_log) && (!*stated_log || clr_log_open(stated_log));
 }
 
 static bool read_stock_settings(besom_settings *settings) {

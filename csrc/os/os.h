@@ -67,6 +67,11 @@ void besom_os_lock(besom_os_mutex *mutex);
 void besom_os_unlock(besom_os_mutex *mutex);
 
 uint32_t besom_os_process_id(void);
+/* The file name of the first word of the command line that ends in ".dll", or else of its first
+ * word. No more of it, since arguments may be secret. Both are cut to fit, or empty if unknown. */
+void besom_os_program_name(char *name, size_t capacity);
+void besom_os_machine_name(char *name, size_t capacity);
+uint64_t besom_os_unix_ns(void); /* the time of day, since 1970 in UTC */
 /* How much address space the process may reserve in all. */
 uint64_t besom_os_address_space_bytes(void);
 /* How much of the process is in memory. False if the system does not say. */
@@ -82,11 +87,36 @@ int besom_os_open_to_append(const char *path, bool create);
  * errno set, if it failed. */
 bool besom_os_write(int file, const char *text, size_t bytes);
 void besom_os_close(int file);
+
+typedef struct besom_os_file {
+    uint64_t device, number; /* which file it is */
+    uint64_t bytes;
+    bool regular; /* not a pipe or a device */
+    bool linked;  /* the path ends in a symbolic link, which was followed */
+} besom_os_file;
+
+static inline bool is_same_file(const besom_os_file *one, const besom_os_file *other) {
+    return one->device == other->device && one->number == other->number;
+}
+
+/* These four return false, with errno set, if they fail. */
+bool besom_os_file_of(int file, besom_os_file *facts);
+bool besom_os_file_at(const char *path, besom_os_file *facts);
+/* Renames an open file over `new_path`, unless `path` leads to another by now: of the processes
+ * that share a file and all call this, one renames it. */
+bool besom_os_rename_open(int file, const char *path, const char *new_path);
+/* What makes the path absolute when put before it: nothing, or the working directory. */
+bool besom_os_base_directory(const char *path, char directory[PATH_BYTES]);
+
 /* One line on standard error. Not through stderr, whose lock a stopped thread may hold. */
 void besom_os_say(const char *prefix, const char *message);
 
 /* An environment variable, or NULL if it is unset or the process must not trust its caller. */
 const char *besom_os_variable(const char *name);
+/* Passes each NAME=value of the environment, or none if the process must not trust its caller. */
+void besom_os_each_variable(void (*visit)(const char *entry, void *argument), void *argument);
+/* spelling.c: warns of each variable that is named almost like a setting. */
+void besom_os_check_spelling(bool under_dotnet);
 /* Leaves *value alone if the variable is unset or empty. False, with a message, if it is bad. */
 bool besom_os_read_number(const char *name, uint64_t least, uint64_t most, uint64_t *value,
                           char *message, size_t capacity);

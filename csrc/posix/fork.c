@@ -98,7 +98,6 @@ static void after_fork_in_child(void) {
     besom_mutator.next = NULL;
     besom_mutator.kernel_id = gettid();
     besom_finalizer_after_fork();
-    besom_log_after_fork();
     end_stop(true);
     besom_world_leave_pause(); /* the background thread is gone */
     if (torn)

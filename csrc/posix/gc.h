@@ -158,7 +158,6 @@ void besom_finalizer_stop(void);
 /* log.c */
 besom_status besom_log_open(void);
 void besom_log_write(const besom_collection *collection);
-void besom_log_after_fork(void);
 void besom_log_close(void);
 
 /* fork.c */

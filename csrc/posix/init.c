@@ -153,6 +153,7 @@ besom_status besom_gc_init_with(const besom_settings *settings) {
     memcpy(&own, settings, settings->size < sizeof own ? settings->size : sizeof own);
     own.size = sizeof own;
 
+    besom_os_check_spelling(false);
     char message[BESOM_POSIX_MESSAGE_BYTES];
     besom_status status = besom_posix_read_settings(&own, message, sizeof message);
     if (status)

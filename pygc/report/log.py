@@ -4,8 +4,9 @@ import functools
 import struct
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from typing import Protocol
 
 from pygc import jsontext, schemas
@@ -53,16 +54,22 @@ class Pause:
     start_ns: int
     pause_ns: int
     free_pages: int | None  # only from the kernel
+    unix_ms: int | None  # these three only from a process, and not from Besom 0.1.0
+    pid: int | None
+    memory_load: int | None
     _phases: tuple[str, ...]
     _figures: bytes
 
     def __init__(self, index: int, kind: str, reason: str, start_ns: int, pause_ns: int,
                  phase_ns: dict[str, int], bytes_before: list[int], bytes_after: list[int],
-                 freed_bytes: int, committed_bytes: int, free_pages: int | None) -> None:
+                 freed_bytes: int, committed_bytes: int, free_pages: int | None,
+                 unix_ms: int | None = None, pid: int | None = None,
+                 memory_load: int | None = None) -> None:
         """JSON may spell a whole number as 1.0 or 1e3, hence each `int`."""
         self.index, self.start_ns, self.pause_ns = int(index), int(start_ns), int(pause_ns)
         self.kind, self.reason = sys.intern(kind), sys.intern(reason)
-        self.free_pages = None if free_pages is None else int(free_pages)
+        self.free_pages, self.unix_ms, self.pid, self.memory_load = (
+            None if each is None else int(each) for each in (free_pages, unix_ms, pid, memory_load))
         self._phases = in_order(tuple(phase_ns))
         figures = (*bytes_before, *bytes_after, freed_bytes, committed_bytes,
                    *map(phase_ns.__getitem__, self._phases))
@@ -93,9 +100,20 @@ class Pause:
 
 
 @dataclass(frozen=True)
+class Preface:
+    """A process and its settings, from `pauses[first]` until that process's next preface."""
+
+    first: int
+    pid: int | None
+    process: dict[str, Any]
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Log:
     pauses: list[Pause]
     cut_line: int | None  # the last line, if the file ends inside its record
+    prefaces: list[Preface] = field(default_factory=list)
 
     @property
     def collections(self) -> list[Pause]:
@@ -105,8 +123,9 @@ class Log:
     def heaps(self) -> int:
         """Each heap numbers its collections from 1, so a repeated number means another heap."""
         collections = self.collections
-        starts_midway = not collections or collections[0].index > 1
-        return starts_midway + sum(pause.index == 1 for pause in collections)
+        first_indexes = {pause.pid: pause.index for pause in reversed(collections)}
+        start_midway = sum(index > 1 for index in first_indexes.values())
+        return max(1, start_midway + sum(pause.index == 1 for pause in collections))
 
 
 def parse(text: str, path: Path) -> Log:
@@ -115,11 +134,15 @@ def parse(text: str, path: Path) -> Log:
 
 
 def collect(records: Iterable[jsontext.Found], path: Path) -> Log:
-    pauses, cut_line = [], None
+    pauses: list[Pause] = []
+    prefaces, cut_line = [], None
     names: dict[str, set[str]] = {"kinds": set(), "reasons": set(), "phases": set()}
     try:
         for found in records:
             pause = _pause(found, path)
+            if "settings" in found.value:
+                prefaces.append(Preface(len(pauses), pause.pid, found.value.get("process", {}),
+                                        found.value["settings"]))
             pauses.append(pause)
             for (what, seen), new in zip(names.items(),
                                          ([pause.kind], [pause.reason], found.value["phase_ns"])):
@@ -130,7 +153,7 @@ def collect(records: Iterable[jsontext.Found], path: Path) -> Log:
         if not pauses:
             raise
         cut_line = error.line
-    return Log(pauses, cut_line)
+    return Log(pauses, cut_line, prefaces)
 
 
 def _pause(found: jsontext.Found, path: Path) -> Pause:
@@ -144,4 +167,5 @@ def _pause(found: jsontext.Found, path: Path) -> Pause:
     return Pause(
         record["index"], record["kind"], record["reason"], record["start_ns"], record["pause_ns"],
         record["phase_ns"], record["bytes_before"], record["bytes_after"], record["freed_bytes"],
-        record["committed_bytes"], record.get("free_pages"))
+        record["committed_bytes"], record.get("free_pages"), record.get("unix_ms"),
+        record.get("pid"), record.get("memory_load"))

@@ -2,8 +2,12 @@
 #include "port.h"
 
 #include <psapi.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define NS_PER_TICK 100
+#define TICKS_BEFORE_1970 116444736000000000U /* a FILETIME counts from 1601 */
 
 uint32_t besom_os_process_id(void) {
     return GetCurrentProcessId();
@@ -26,8 +30,8 @@ static char *environment_as_utf8(void) {
     return text;
 }
 
-/* As they were at the first call. Names ignore case, as everywhere on Windows. */
-const char *besom_os_variable(const char *name) {
+/* As they were at the first call. */
+static const char *first_entry(void) {
     static besom_os_mutex lock; /* guards the making of the next */
     static const char *environment;
     besom_os_lock(&lock);
@@ -35,11 +39,61 @@ const char *besom_os_variable(const char *name) {
         environment = environment_as_utf8();
     const char *entry = environment;
     besom_os_unlock(&lock);
+    return entry;
+}
+
+/* Names ignore case, as everywhere on Windows. */
+const char *besom_os_variable(const char *name) {
     size_t chars = strlen(name);
-    for (; entry && *entry; entry += strlen(entry) + 1)
+    for (const char *entry = first_entry(); entry && *entry; entry += strlen(entry) + 1)
         if (!_strnicmp(entry, name, chars) && entry[chars] == '=')
             return entry + chars + 1;
     return NULL;
+}
+
+void besom_os_each_variable(void (*visit)(const char *entry, void *argument), void *argument) {
+    for (const char *entry = first_entry(); entry && *entry; entry += strlen(entry) + 1)
+        visit(entry, argument);
+}
+
+/* Ends the first word of a command line, and returns where the next may start. */
+static char *end_word(char **word) {
+    *word += strspn(*word, " \t");
+    bool quoted = **word == '"';
+    *word += quoted;
+    char *end = *word + strcspn(*word, quoted ? "\"" : " \t");
+    if (*end)
+        *end++ = 0;
+    return end;
+}
+
+void besom_os_program_name(char *name, size_t capacity) {
+    char line[PATH_BYTES] = "";
+    WideCharToMultiByte(CP_UTF8, 0, GetCommandLineW(), -1, line, sizeof line - 1, NULL, NULL);
+    const char *program = NULL;
+    for (char *word = line, *next; *word; word = next) {
+        next = end_word(&word);
+        const char *suffix = strrchr(word, '.');
+        bool assembly = suffix && !_stricmp(suffix, ".dll");
+        program = assembly || !program ? word : program;
+        if (assembly)
+            break;
+    }
+    while (program && strpbrk(program, "/\\"))
+        program = strpbrk(program, "/\\") + 1;
+    (void)snprintf(name, capacity, "%s", program ? program : "");
+}
+
+void besom_os_machine_name(char *name, size_t capacity) {
+    const char *machine = besom_os_variable("COMPUTERNAME");
+    (void)snprintf(name, capacity, "%s", machine ? machine : "");
+}
+
+uint64_t besom_os_unix_ns(void) {
+    FILETIME now;
+    GetSystemTimePreciseAsFileTime(&now);
+    ULARGE_INTEGER ticks = {.u = {now.dwLowDateTime, now.dwHighDateTime}};
+    return (ticks.QuadPart - TICKS_BEFORE_1970) * NS_PER_TICK;
 }
 
 uint64_t besom_os_address_space_bytes(void) {
