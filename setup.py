@@ -57,7 +57,8 @@ class AnyPythonWheel(bdist_wheel):
 with tempfile.TemporaryDirectory() as staging:
     setup(version=runpy.run_path("pygc/__init__.py")["__version__"],
           packages=find_packages(include=["pygc*"]),
-          package_data={"": ["py.typed", "*.html", "*.css", "*.cs", "*.schema.json"]},
+          package_data={"": ["py.typed", "*.html", "*.css", "*.cs", "csharp/*.cs",
+                             "*.schema.json"]},
           include_package_data=False,
           distclass=NativeDistribution,
           cmdclass={"build_py": BuildWithBundle, "bdist_wheel": AnyPythonWheel},

@@ -9,6 +9,7 @@ needs() {
     build) echo gcc=gcc libc6-dev binutils=ld libgc-dev libmimalloc-dev \
         python3 python3-venv python3-setuptools python3-wheel python3-cffi python3-click \
         python3-rich python3-jsonschema python3-tap python3-scipy python3-matplotlib python3-jinja2 \
+        python3-numpy python3-pyelftools \
         python3-hypothesis python3-pytest python3-pytest-timeout python3-pytest-xdist ;;
     run) echo qemu-system-x86=qemu-system-x86_64 wrk=wrk ;;
     test) echo clang=clang libclang-rt-dev g++=g++ relacy-dev pkgconf=pkg-config git=git \

@@ -10,7 +10,7 @@ import click
 from pygc import __version__
 from pygc.errors import PygcError
 
-COMMANDS = ("run", "compare", "bench", "report", "simulate", "kernel", "gcdesc")
+COMMANDS = ("run", "compare", "bench", "report", "simulate", "dump", "heap", "kernel", "gcdesc")
 
 
 class LazyGroup(click.Group):

@@ -5,7 +5,7 @@ import sys
 
 from pygc import paths
 
-SLOW = {"hypothesis", "jinja2", "jsonschema", "matplotlib", "numpy", "scipy", "tap"}
+SLOW = {"elftools", "hypothesis", "jinja2", "jsonschema", "matplotlib", "numpy", "scipy", "tap"}
 
 
 def slow_libraries_after(script):
@@ -13,11 +13,12 @@ def slow_libraries_after(script):
     return SLOW & set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
 
 
-def test_only_the_strategies_and_the_pages_load_a_slow_library_when_imported():
+def test_only_the_strategies_the_pages_and_the_dump_readers_load_a_slow_library_when_imported():
     package = paths.source("pygc")
     modules = [".".join(path.relative_to(package.parent).with_suffix("").parts)
                for path in package.rglob("[!_]*.py")]
-    light = [name for name in modules if not name.startswith(("pygc.strategies", "pygc.report."))]
+    light = [name for name in modules
+             if not name.startswith(("pygc.strategies", "pygc.report.", "pygc.dump."))]
     assert "pygc.commands.bench" in light
     assert not slow_libraries_after(f"import {', '.join(light)}, pygc.report.log")
 

@@ -2,15 +2,12 @@
 
 import functools
 import hashlib
-import json
-import subprocess
 import tempfile
 from pathlib import Path
 
-from pygc import dotnet, files, paths
+from pygc import dotnet, files, nuget, paths
 
 PACKAGES = {"Jint": "4.18.0", "Acornima": "1.9.2", "AngleSharp": "1.10.5"}
-RESTORE_TIMEOUT_S = 300
 COMPILED_CLASSES = 150  # at scale 1
 # Loops are optimised at their first call: compiling them in mid-run would show as a stall.
 _STEADY_JIT = {"System.Runtime.TieredCompilation.QuickJitForLoops": False}
@@ -37,7 +34,8 @@ def service() -> Path:
 
 @functools.cache
 def libraries() -> Path:
-    return dotnet.compile_program("libraries", _sources("libraries"), references=_packages(),
+    return dotnet.compile_program("libraries", _sources("libraries"),
+                                  references=nuget.assemblies(PACKAGES, "bench"),
                                   properties=_INVARIANT)
 
 
@@ -52,8 +50,9 @@ def hook() -> Path:
         standard = sdk.root / "sdk" / sdk.version / "ref" / "netstandard.dll"
         with tempfile.TemporaryDirectory() as scratch:
             output = Path(scratch, target.name)
-            _tool("the meter does not compile", str(sdk.csc), "-nologo", "-noconfig", "-optimize",
-                  "-target:library", f'-r:"{standard}"', f'-out:"{output}"', *map(str, sources))
+            nuget.run_sdk("the meter does not compile", str(sdk.csc), "-nologo", "-noconfig",
+                          "-optimize", "-target:library", f'-r:"{standard}"', f'-out:"{output}"',
+                          *map(str, sources))
             files.write_atomically(target, output.read_bytes())
     return target
 
@@ -68,38 +67,3 @@ def compiler_input(scale: float) -> Path:
     path = paths.cache("bench") / f"compiled-{scale:g}.cs"
     files.write_atomically(path, "".join(classes))
     return path
-
-
-def _tool(failure: str, *arguments: str) -> None:
-    try:
-        done = subprocess.run([str(dotnet.sdk().dotnet), *arguments], capture_output=True,
-                              text=True, env=dotnet.stock_environment(), timeout=RESTORE_TIMEOUT_S)
-    except subprocess.TimeoutExpired as error:
-        raise dotnet.DotnetError(f"{failure}: no answer in {RESTORE_TIMEOUT_S} s") from error
-    if done.returncode:
-        raise dotnet.DotnetError(f"{failure}: {(done.stdout + done.stderr).strip()}")
-
-
-def _packages() -> list[Path]:
-    """The pinned packages' assemblies. NuGet is asked once."""
-    framework = f"net{dotnet.sdk().major}.0"
-    directory = paths.cache("bench") / "-".join([framework, *PACKAGES.values()])
-    restored = directory / "restored.json"
-    if not restored.exists():
-        references = "".join(f'<PackageReference Include="{name}" Version="[{version}]" />'
-                             for name, version in PACKAGES.items())
-        files.write_atomically(directory / "packages.csproj", (
-            f'<Project Sdk="Microsoft.NET.Sdk"><PropertyGroup><TargetFramework>{framework}'
-            "</TargetFramework><NuGetAudit>false</NuGetAudit></PropertyGroup>"
-            f"<ItemGroup>{references}</ItemGroup></Project>\n"))
-        _tool("NuGet did not deliver the packages", "restore", str(directory / "packages.csproj"),
-              "--packages", str(directory / "packages"), "--disable-build-servers", "-v:q")
-        (directory / "obj/project.assets.json").rename(restored)
-    assets = json.loads(restored.read_text())
-    return [
-        Path(folder, package.lower(), assembly)
-        for package, contents in assets["targets"][framework].items()
-        for assembly in contents["runtime"]
-        for folder in assets["packageFolders"]
-        if Path(folder, package.lower(), assembly).exists()
-    ]

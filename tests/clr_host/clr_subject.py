@@ -103,3 +103,9 @@ def tool(name):
 def use(name, *arguments):
     return succeed(dotnet.command(tool(name), *arguments), dotnet.stock_environment(),
                    stdin=subprocess.DEVNULL)
+
+
+def analyzer(dump, *commands):
+    script = ("setsymbolserver -disable", *commands, "exit")  # all that it needs is on disk
+    return dotnet.command(tool("dotnet-dump"), "analyze", dump,
+                          *(word for each in script for word in ("-c", each)))

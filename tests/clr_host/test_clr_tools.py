@@ -6,7 +6,8 @@ import re
 import signal
 
 import pytest
-from clr_subject import HERE, MB, capture, command, environment, play, running, succeed, tool, use
+from clr_subject import (HERE, MB, analyzer, capture, command, environment, play, running, succeed,
+                         tool, use)
 
 from pygc import dotnet
 
@@ -145,12 +146,6 @@ def test_counters_show_the_heaps_size_and_allocation_rate(subject, tmp_path):
     assert first(r"heap\.size.*=gen0") < 2 * MB
     assert first(r"committed_size") == pytest.approx(committed, rel=0.3)
     assert 0 <= first(r"total_allocated") < 10 * MB
-
-
-def analyzer(dump, *commands):
-    script = ("setsymbolserver -disable", *commands, "exit")  # all that it needs is on disk
-    return dotnet.command(tool("dotnet-dump"), "analyze", dump,
-                          *(word for each in script for word in ("-c", each)))
 
 
 def analyze(dump, *commands):

@@ -46,21 +46,28 @@ def published(runtime):
     return str(kept(runtime, files, publish) / "out" / "Scenarios")
 
 
-def launcher(version):
+def launcher(version, aspnet=False):
     """The `dotnet` of a private installation that holds only this runtime."""
-    def install(directory):
+    def add(name, directory):
         packages = directory / "packages"
-        msbuild("restore", directory, "--packages", packages, f"-p:Wanted={version}")
-        framework = directory / "shared" / dotnet.CORE_FRAMEWORK / version
-        (files,) = packages.glob(f"*/{version}/runtimes/linux-x64")
-        for part in (files / "native", *files.glob("lib/*")):
+        msbuild("restore", directory, "--packages", packages, f"-p:Wanted={version}",
+                f"-p:Framework={name}")
+        framework = directory / "shared" / name / version
+        (files,) = packages.glob(f"{name.lower()}.*/{version}/runtimes/linux-x64")
+        for part in (*files.glob("native"), *files.glob("lib/*")):
             shutil.copytree(part, framework, dirs_exist_ok=True)
+        shutil.rmtree(packages)
+        return framework
+
+    def install(directory):
+        framework = add(dotnet.CORE_FRAMEWORK, directory)
+        if aspnet:
+            add(dotnet.WEB_FRAMEWORK, directory)
         resolver = directory / "host" / "fxr" / version
         resolver.mkdir(parents=True)
         shutil.copy(framework / "libhostfxr.so", resolver)
         shutil.copy(dotnet.sdk().dotnet, directory)
-        shutil.rmtree(packages)
-    return str(kept(version, [HERE / "Runtime.csproj"], install) / "dotnet")
+    return str(kept(version + "-web" * aspnet, [HERE / "Runtime.csproj"], install) / "dotnet")
 
 
 @built_once

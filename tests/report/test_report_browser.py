@@ -16,7 +16,7 @@ pytestmark = pytest.mark.browser
 PHONE_PIXELS = 380
 # A report runs no script, so a page around it looks inside and writes down what it sees.
 OBSERVER = """<!DOCTYPE html><pre></pre>
-<iframe src="bench.html" width=%d></iframe><iframe src="log.html" width=%d></iframe>
+%s
 <script>onload = () => document.querySelector("pre").textContent = JSON.stringify(
   Array.from(document.querySelectorAll("iframe"), ({contentDocument: page}) => ({
     title: page.title,
@@ -28,13 +28,14 @@ OBSERVER = """<!DOCTYPE html><pre></pre>
                           tag => (tag.getAttribute("src") || tag.getAttribute("href")).slice(0, 5)),
     scripts: page.querySelectorAll("script, [onerror]").length,
     width: page.documentElement.scrollWidth,
-  })))</script>""" % (PHONE_PIXELS, PHONE_PIXELS)
+  })))</script>"""
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync",
            "--disable-quic", "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
-def observe(directory):
-    (directory / "observer.html").write_text(OBSERVER)
+def observe(directory, names=("bench", "log")):
+    frames = "".join(f'<iframe src="{name}.html" width={PHONE_PIXELS}></iframe>' for name in names)
+    (directory / "observer.html").write_text(OBSERVER % frames)
     sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []
     dom = subprocess.run(
         ["chromium", "--headless", "--disable-gpu", *OFFLINE, *sandbox,

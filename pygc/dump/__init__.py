@@ -1,0 +1,1 @@
+"""Memory dumps of .NET programs on Besom: converting them for SOS, and finding what leaks."""
