@@ -42,6 +42,7 @@ class Page:
     findings: list[Finding]
     warnings: list[str]
     sections: list[Section]
+    advice: list[Finding] = field(default_factory=list)  # follows the verdict
 
     @property
     def verdict(self) -> list[str]:
