@@ -4,7 +4,7 @@ WEAK := $(BUILD)/weak-memory
 weak_objects = $(patsubst %.c,$(C_TESTS)/$(1)/%.o,$(2))
 WEAK_MODEL := $(call weak_objects,plain,$(wildcard tests/weak_memory/model/*.c))
 WEAK_CHECKED := $(call weak_objects,tsan,$(CORE_SOURCES) \
-	$(addprefix tests/weak_memory/,host.c objects.c pauses.c cycles.c mixture.c))
+	$(addprefix tests/weak_memory/,host.c objects.c pauses.c cycles.c dotnet.c mixture.c))
 
 # Before version 15, clang leaves these three to the sanitizer's interceptors.
 $(WEAK)/checked.o: $(WEAK_CHECKED)

@@ -26,6 +26,7 @@ static const struct {
     {"marks", mark_with_workers},
     {"proofs", store_handles},
     {"blocks", add_handle_blocks},
+    {"dotnet", store_as_dotnet},
     {"mixture", mix_everything},
 };
 #define SCENARIOS (sizeof scenarios / sizeof *scenarios)

@@ -49,7 +49,9 @@ static besom_object *new_anything(Mutator *self) {
 
 /* Puts the mutator's object into a shared slot, a shared object or a handle. */
 static void give(besom_object *object) {
-    Write *write = model_random(4) ? write_inline : write_by_copy;
+    Write *write = model_random(2)   ? any_dotnet_write()
+                   : model_random(4) ? write_inline
+                                     : write_by_copy;
     besom_object *holder = model_random(2) ? take_shared() : NULL;
     if (holder && holder->type != bytes_type)
         write(&as_node(holder)->right, object); /* an array has a slot there too */

@@ -28,6 +28,8 @@ Write write_inline, write_by_copy;
 /* As .NET does on ARM64, for a value that is old. It sets the page's watch byte only if that is
  * clear, and orders nothing after the store, so it needs fence_threads. */
 Write write_as_dotnet;
+/* dotnet.c: one of its whole barriers, for any value. */
+Write *any_dotnet_write(void);
 
 static inline Node *as_node(besom_object *object) {
     return (Node *)object;

@@ -20,6 +20,9 @@ void mark_with_workers(void);
 void store_handles(void);
 void add_handle_blocks(void);
 
+/* dotnet.c: the runtime's own barriers. */
+void store_as_dotnet(void);
+
 /* mixture.c: all of them at once, at random. */
 void mix_everything(void);
 

@@ -10,7 +10,7 @@ LONG_FORM_FACTOR = 50
 EXECUTIONS = {
     "locks": 300, "blocked": 500, "jobs": 300, "stealing": 150, "forwarding": 150, "copying": 100,
     "segments": 500, "frontier": 1000, "large": 500, "barrier": 800, "steps": 500, "marks": 600,
-    "proofs": 1200, "blocks": 300, "mixture": 60,
+    "proofs": 1200, "blocks": 300, "dotnet": 300, "mixture": 60,
 }
 
 
