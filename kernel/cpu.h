@@ -40,6 +40,10 @@ static inline void flush_translations(void);
  *   RAM_START, BOOT_MAPPED_END   the range that boot.S maps one to one
  *   ENTRY_PAGE, ENTRY_HUGE       the flags of an entry for a page or a table, and for a huge page
  */
+#ifdef __aarch64__
+#include "arm64/processor.h"
+#else
 #include "x86_64/processor.h"
+#endif
 
 #endif

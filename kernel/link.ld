@@ -1,4 +1,4 @@
-/* The kernel image: loaded at 1 MiB and mapped one to one. */
+/* The kernel image: loaded at 1 MiB, or where boot.S says, and mapped one to one. */
 ENTRY(boot_entry)
 
 PHDRS {
@@ -8,8 +8,9 @@ PHDRS {
 }
 
 SECTIONS {
-    . = 0x100000;
+    . = DEFINED(load_address) ? load_address : 0x100000;
     image_start = .;
+    .head : { KEEP(*(.head)) } :code
     .note : { KEEP(*(.note.Xen)) } :code :note
     .text : { *(.text .text.*) *(__managedcode) *(__unbox) } :code
     .rodata : { *(.rodata .rodata.*) } :code
@@ -28,6 +29,7 @@ SECTIONS {
         . = ALIGN(4096);
     } :data
     image_end = .;
+    image_bytes = image_end - image_start;
 
     /* Nothing unwinds, and stacks are scanned conservatively. */
     /DISCARD/ : { *(.eh_frame*) *(.dotnet_eh_table) *(.note.GNU-stack .note.gnu.*) *(.comment) }

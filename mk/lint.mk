@@ -15,6 +15,7 @@ $(BUILD)/lint/kernel/% $(BUILD)/lint/csrc/nativeaot/%: \
     TIDY_HOST := -ffreestanding -Ikernel -Icsrc/nativeaot
 $(BUILD)/lint/csrc/os/windows/% $(BUILD)/lint/tests/platforms/windows_%: \
     TIDY_HOST := --target=x86_64-w64-mingw32 -D_WIN32_WINNT=0x0A00
+$(BUILD)/lint/kernel/arm64/%: TIDY_FLAGS += --target=aarch64-linux-gnu
 # The kernel's malloc is its own, not the C library's that these checks model.
 $(BUILD)/lint/kernel/%: TIDY_OPTIONS := '--checks=-clang-analyzer-unix.*'
 

@@ -16,10 +16,13 @@ needs() {
         chromium=chromium ;;
     lint) echo flake8 mypy clang-format=clang-format clang-tidy=clang-tidy git=git ;;
     coverage) echo gcovr=gcovr ;;
+    kernel-arm64) echo qemu-system-arm=qemu-system-aarch64 ;;
     guest) echo qemu-system-x86=qemu-system-x86_64 ;;
     linux-x64) ;;
+    linux-arm64) echo gcc-aarch64-linux-gnu=aarch64-linux-gnu-gcc libc6-dev-arm64-cross ;;
     win-x64) echo gcc-mingw-w64-x86-64-win32=x86_64-w64-mingw32-gcc ;;
-    platforms) echo wine=wine wine64 musl-tools=musl-gcc ;;
+    platforms) echo wine=wine wine64 musl-tools=musl-gcc \
+        qemu-user=qemu-aarch64 libstdc++6-arm64-cross ;;
     *) echo "setup: unknown group $1" >&2; return 2 ;;
     esac
 }

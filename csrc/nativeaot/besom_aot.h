@@ -1,4 +1,4 @@
-/* The runtime that .NET 10 NativeAOT code expects, on Besom. Freestanding C11, x86-64 System V.
+/* The runtime that .NET 10 NativeAOT code expects, on Besom. Freestanding C11, x86-64 or ARM64.
  *
  * The embedder defines the six besom_aot_host_ functions, creates a heap, and calls
  * besom_aot_attach and besom_aot_start_modules. Its stack scan must be conservative: compiled code
@@ -11,7 +11,7 @@
 /* ---- Defined by the embedder ------------------------------------------------------------------*/
 
 /* Between these the thread is not stopped or preempted, and no interrupt handler runs on its
- * processor. They nest, and must leave the XMM registers alone. */
+ * processor. They nest, and must leave the vector registers alone. */
 uintptr_t besom_aot_host_enter(void);
 void besom_aot_host_leave(uintptr_t token);
 /* The running thread's allocation context. Called between enter and leave. */
@@ -63,8 +63,7 @@ void RhAllocateNewArray(const besom_type *type, uint32_t length, uint32_t flags,
 /* Compiled code calls this when a stackalloc buffer was overrun. */
 _Noreturn void RhpFallbackFailFast(void);
 
-/* ---- Exports: barriers. RhpByRefAssignRef has a convention of its own: see stubs.S.
- * ------------*/
+/* ---- Exports: barriers. Those with conventions of their own are in cpu/. ---------------------*/
 
 void RhpAssignRef(besom_object **slot, besom_object *value);
 void RhpCheckedAssignRef(besom_object **slot, besom_object *value);

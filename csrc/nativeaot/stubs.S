@@ -6,7 +6,11 @@
 .endm
 
     .text
+#ifdef __aarch64__
+#include "cpu/arm64.inc"
+#else
 #include "cpu/x86_64.inc"
+#endif
 
 /* A thread can be stopped anywhere and is scanned conservatively: there is no mode to switch. */
 export RhpPInvoke

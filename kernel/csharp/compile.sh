@@ -2,6 +2,7 @@
 # Compiles C# against the system module into one NativeAOT object file for the kernel.
 # Usage: compile.sh CACHE_DIRECTORY OUTPUT.o exe|library SOURCE.cs...
 # DOTNET and CSC name the SDK's `dotnet` and csc.dll. Every path is absolute.
+# KERNEL_ARCH is x86_64 (the default) or arm64.
 set -eu
 
 ILC_VERSION=10.0.12
@@ -11,6 +12,8 @@ SYSTEM_MODULE=Besom.System
 here=$(dirname "$0")
 cache=$1 output=$2 kind=$3
 shift 3
+target=x64
+[ "${KERNEL_ARCH:-x86_64}" = x86_64 ] || target=$KERNEL_ARCH
 mkdir -p "$cache"
 work=$(mktemp -d "$cache/work.XXXXXX")
 trap 'rm -rf "$work"' EXIT
@@ -55,7 +58,7 @@ csc -target:"$kind" -reference:$SYSTEM_MODULE.dll -out:Program.dll "$@"
 
 # With objects allocated on the stack, a test of the collector might allocate nothing.
 "$ilc" Program.dll -r $SYSTEM_MODULE.dll -o program.o --systemmodule $SYSTEM_MODULE \
-    --targetos linux --targetarch x64 -O --noscan --parallelism 1 \
+    --targetos linux --targetarch "$target" -O --noscan --parallelism 1 \
     --generateunmanagedentrypoints:$SYSTEM_MODULE --codegenopt JitObjectStackAllocation=0 \
     $([ "$kind" = exe ] || echo --nativelib)
 mv program.o "$output"

@@ -12,6 +12,7 @@ from rich.text import Text
 
 from pygc.kernel import MODES, KernelRun, Scenario, boot
 from pygc.kernel.log import output_in
+from pygc.kernel.machines import ARCHITECTURES
 
 NS_PER_MS = 1e6
 WHOLE_NUMBER = click.IntRange(0, 2**64 - 1)
@@ -36,6 +37,8 @@ class Mebibytes(click.ParamType):
 @click.option("--csharp", "sources", multiple=True, metavar="FILE.cs",
               type=click.Path(path_type=Path),
               help="Compile this program and run it in the kernel. Repeat for more files.")
+@click.option("--arch", type=click.Choice(ARCHITECTURES), default=ARCHITECTURES[0],
+              show_default=True, help="The processor. For arm64, first run `make kernel-arm64`.")
 @click.option("--mode", type=click.Choice(MODES), default=MODES[0], show_default=True)
 @click.option("--memory", type=Mebibytes(), default="16M", show_default=True,
               help="The machine's RAM.")
@@ -49,13 +52,14 @@ class Mebibytes(click.ParamType):
               show_default=True, metavar="SECONDS")
 @click.option("--log", "log_file", type=click.Path(dir_okay=False, path_type=Path),
               help="Save the serial log, which `pygc report` reads.")
-def command(sources: tuple[Path, ...], mode: str, memory: int, seed: int, only: str | None,
-            verify: bool, stress: int, timeout: float, log_file: Path | None) -> None:
+def command(sources: tuple[Path, ...], arch: str, mode: str, memory: int, seed: int,
+            only: str | None, verify: bool, stress: int, timeout: float,
+            log_file: Path | None) -> None:
     """Boot the kernel under QEMU and show the results."""
     if sources and only:
         raise click.UsageError("--only picks a built-in scenario, so it cannot go with --csharp")
     run = boot(csharp=sources, mode=mode, seed=seed, memory_mib=memory, only=only, verify=verify,
-               stress=stress, timeout=timeout, log=log_file, on_line=_echo_output)
+               stress=stress, timeout=timeout, log=log_file, on_line=_echo_output, arch=arch)
     if sources:
         sys.exit(_finish_program(run.scenarios["main"]))
     _show(run, memory)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 from pygc import dotnet, files, paths
 from pygc.errors import InputError
 from pygc.kernel.log import KernelError
+from pygc.kernel.machines import machine_for
 
 LIMITS = "The kernel has a small library of its own, not .NET's: see docs/kernel-csharp.md."
 _STACK_FRAME = re.compile(r"^\s+(at |--- ).*\n?", re.MULTILINE)
@@ -22,23 +22,27 @@ def listed(sources: Sources) -> list[Path]:
     return [Path(sources)] if isinstance(sources, (str, os.PathLike)) else list(map(Path, sources))
 
 
-def build_image(sources: Sources, directory: files.AnyPath) -> Path:
-    """Makes directory/kernel.elf, a kernel that runs the program's Main and nothing else."""
+def build_image(sources: Sources, directory: files.AnyPath, *, arch: str = "x86_64") -> Path:
+    """Makes a kernel in the directory that runs the program's Main and nothing else."""
     sdk = dotnet.sdk()
-    linker = shutil.which("ld")
-    if linker is None:
-        raise KernelError("ld is not on PATH: install binutils")
-    base, script = paths.artifact("kernel-base.o"), paths.source("kernel/link.ld")
+    machine = machine_for(arch)
+    linker = machine.tool("ld")
+    base, script = machine.artifact("kernel-base.o"), paths.source("kernel/link.ld")
     directory = Path(directory).absolute()
     directory.mkdir(parents=True, exist_ok=True)
     copies = {_copy(source, directory / f"source{number}.cs"): source
               for number, source in enumerate(listed(sources))}
-    program, image = directory / "program.o", directory / "kernel.elf"
+    program, linked, image = (directory / name
+                              for name in ("program.o", "kernel.elf", machine.image))
 
     compiler = ["sh", paths.source("kernel/csharp/compile.sh"), paths.cache("kernel"), program,
                 "exe", *copies]
-    environment = {**os.environ, "DOTNET": str(sdk.dotnet), "CSC": str(sdk.csc)}
-    for command in (compiler, [linker, "-T", script, base, program, "-o", image]):
+    environment = {**os.environ, "DOTNET": str(sdk.dotnet), "CSC": str(sdk.csc),
+                   "KERNEL_ARCH": arch}
+    commands = [compiler, [linker, "-T", script, base, program, "-o", linked]]
+    if image != linked:
+        commands.append([machine.tool("objcopy"), "-O", "binary", linked, image])
+    for command in commands:
         result = subprocess.run(list(map(str, command)), env=environment, stdin=subprocess.DEVNULL,
                                 stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
                                 errors="replace")

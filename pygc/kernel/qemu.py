@@ -9,31 +9,30 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pygc import files, paths
+from pygc import files
 from pygc.kernel.csharp import Sources, build_image
 from pygc.kernel.log import KernelError, KernelRun, parse
+from pygc.kernel.machines import machine_for
 
-QEMU = "qemu-system-x86_64"
+QEMU = machine_for("x86_64").qemu
 MODES = ("generational", "marksweep")
-# What isa-debug-exit makes of the kernel's two exit codes.
-STATUS_PASSED, STATUS_FAILED = 33, 35
 POLL_SECONDS = 0.02
 MAX_LOG_BYTES = 256 << 20
-MACHINE = ("-accel", "tcg", "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot",
-           "-serial", "stdio", "-device", "isa-debug-exit,iobase=0xf4,iosize=4")
+OPTIONS = ("-accel", "tcg", "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot",
+           "-serial", "stdio")
 
 
 def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
          only: str | None = None, words: Sequence[str] = (), timeout: float = 120.0,
          image: files.AnyPath | None = None, module: bytes | None = None,
          on_line: Callable[[str], None] | None = None, csharp: Sources = (), verify: bool = False,
-         stress: int = 0, log: files.AnyPath | None = None) -> KernelRun:
+         stress: int = 0, log: files.AnyPath | None = None, arch: str = "x86_64") -> KernelRun:
     """Boots the kernel and returns what it logged, failed scenarios included.
 
     `csharp` is a program to compile and run in place of the scenarios, and `log` a file to save the
     log in, also after a panic. `words` go at the end of its command line, `module` is its boot
-    module, and `on_line` gets each line of the log as it comes. A panic, a timeout or a broken log
-    raises KernelError.
+    module, and `on_line` gets each line of the log as it comes. `arch` is "x86_64" or "arm64". A
+    panic, a timeout or a broken log raises KernelError.
     """
     if csharp and (image or only):
         raise KernelError("a C# program runs alone in its own image: give no `only` or `image`")
@@ -41,9 +40,9 @@ def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
     text = ""
     try:
         with tempfile.TemporaryDirectory(prefix="besom-csharp-") as directory:
+            image = build_image(csharp, directory, arch=arch) if csharp else image
             run = _boot(mode=mode, seed=seed, memory_mib=memory_mib, only=only, words=asked,
-                        timeout=timeout, image=build_image(csharp, directory) if csharp else image,
-                        module=module, on_line=on_line)
+                        timeout=timeout, image=image, module=module, on_line=on_line, arch=arch)
         text = run.log
         return run
     except KernelError as error:
@@ -56,15 +55,17 @@ def boot(*, mode: str = "generational", seed: int = 1, memory_mib: int = 16,
 
 def _boot(*, mode: str, seed: int, memory_mib: int, only: str | None, words: Sequence[str],
           timeout: float, image: files.AnyPath | None, module: bytes | None,
-          on_line: Callable[[str], None] | None) -> KernelRun:
-    qemu = shutil.which(QEMU)
+          on_line: Callable[[str], None] | None, arch: str) -> KernelRun:
+    machine = machine_for(arch)
+    qemu = shutil.which(machine.qemu)
     if qemu is None:
-        raise KernelError(f"{QEMU} is not on PATH: install QEMU (Debian: qemu-system-x86)")
+        raise KernelError(
+            f"{machine.qemu} is not on PATH: install QEMU (Debian: {machine.qemu_package})")
     if only is not None and only.split() != [only]:
         raise KernelError(f"no scenario is called {only!r}")
     line = [f"mode={mode}", f"seed={seed}", *([f"only={only}"] if only else []), *words]
-    command = [qemu, *MACHINE, "-m", f"{memory_mib}M", "-append", " ".join(line),
-               "-kernel", os.fspath(image or paths.artifact("kernel.elf"))]
+    command = [qemu, *OPTIONS, *machine.options, "-m", f"{memory_mib}M", "-append", " ".join(line),
+               "-kernel", os.fspath(image or machine.artifact(machine.image))]
     with tempfile.TemporaryDirectory(prefix="besom-kernel-") as directory:
         scratch = Path(directory)
         if module is not None:
@@ -73,10 +74,10 @@ def _boot(*, mode: str, seed: int, memory_mib: int, only: str | None, words: Seq
         status, log = _run(command, scratch, timeout, on_line or (lambda line: None))
         complaint = (scratch / "stderr").read_text(errors="replace").strip()
 
-    if complaint and status not in (STATUS_PASSED, STATUS_FAILED):
+    if complaint and status not in (machine.passed_status, machine.failed_status):
         raise KernelError(f"QEMU failed: {complaint}", log)
     run = parse(log)
-    if status != (STATUS_PASSED if run.passed else STATUS_FAILED):
+    if status != (machine.passed_status if run.passed else machine.failed_status):
         raise KernelError(f"QEMU's exit status, {status}, contradicts the kernel's log", log)
     return run
 
