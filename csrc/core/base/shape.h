@@ -17,6 +17,10 @@ INLINE bool is_declared(const besom_shape *shape) {
     return !shape->trace && !shape->conservative;
 }
 
+INLINE bool has_tagging(const Platform *platform) {
+    return ~platform->address_bits;
+}
+
 INLINE Object *value_target(const Platform *platform, besom_value value) {
     return besom_value_target(&platform->settings.tagging, value);
 }
@@ -55,13 +59,20 @@ INLINE void scan_declared(const besom_tagging *tagging, Object *object, const be
     size_t stride = type->flags & COMPONENT_SIZE_MASK;
     char *at = (char *)object + type->base_size - BESOM_HEADER_BYTES;
     char *end = at + object->length * stride;
-    if (window.clipped) {
+    besom_run whole = {0, 0, false};
+    const besom_run *element = shape->element;
+    if (element->count * WORD == stride &&
+        object->length <= UINT32_MAX / element->count) { /* all of the tail is one run */
+        whole = (besom_run){0, object->length * element->count, element->tagged};
+        element = &whole;
+        stride = (size_t)(end - at);
+    } else if (window.clipped) {
         if (window.from > at)
             at += (size_t)(window.from - at) / stride * stride;
         end = end > window.to ? window.to : end;
     }
     for (; at < end; at += stride)
-        scan_shaped_runs(tagging, at, shape->element, shape->element_runs, window, visit, argument);
+        scan_shaped_runs(tagging, at, element, shape->element_runs, window, visit, argument);
 }
 
 /* Visits the references that the shape's trace callback reports. With the world stopped. */

@@ -144,7 +144,7 @@ static bool check_reference(Check *check, const void *slot, Object *target) {
 /* Only a heap with tagged values has constants that look like references. */
 static void check_slot(Object **slot, Object *target, void *argument) {
     Check *check = argument;
-    if ((uintptr_t)target >= BESOM_PAGE_BYTES || !~check->space->platform->address_bits)
+    if ((uintptr_t)target >= BESOM_PAGE_BYTES || !has_tagging(check->space->platform))
         check_reference(check, slot, target);
 }
 

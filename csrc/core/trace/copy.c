@@ -378,7 +378,7 @@ static NOINLINE bool drain_tagged(CopyWorker *own) {
 
 static bool drain(void *self) {
     CopyWorker *own = self;
-    if (~own->space->platform->address_bits)
+    if (has_tagging(own->space->platform))
         return drain_tagged(own);
     return own->worker->shares ? drain_as(own, true, false) : drain_as(own, false, false);
 }

@@ -47,13 +47,14 @@ typedef struct {
     MarkWorker *own;
     uint64_t special; /* see is_special */
     bool queues;      /* distant targets among the edges, so a drain must follow */
+    bool tagged;      /* a constant: shaped types are not rare */
 } Marking;
 
 INLINE Marking marking_open(MarkWorker *own, bool shares, bool queues) {
     const Marker *marker = own->marker;
     uint32_t rare = marker->space->platform->rare_flags;
     return (Marking){cursor_open(own->worker, marker->space, shares), own,
-                     marker->tracer.dependents ? UINT64_MAX : rare, queues};
+                     marker->tracer.dependents ? UINT64_MAX : rare, queues, false};
 }
 
 /* One test for all rare cases: a collectible or shaped type, or any while dependents wait. */
@@ -206,8 +207,12 @@ INLINE void mark_slot(Object **slot, void *marking) {
     mark(marking, slot, ACQUIRE(*slot)); /* pairs with besom_write */
 }
 
-static inline void mark_reference(Object **slot, Object *target, void *marking) {
+INLINE void mark_target(Object **slot, Object *target, void *marking) {
     mark(marking, slot, target);
+}
+
+static void mark_reference(Object **slot, Object *target, void *marking) {
+    mark_target(slot, target, marking);
 }
 
 /* Leaves a part of an object to the next attempt, as if the program had written to it. */
@@ -244,7 +249,7 @@ static NOINLINE void scan_rare_part(MarkWorker *own, Object *object, Window wind
     if ((char *)object >= window.from)
         mark_reference(NULL, hidden_reference(platform, object, type), &marking);
     if (shape && is_declared(shape))
-        scan_declared(&platform->settings.tagging, object, type, shape, window, mark_reference,
+        scan_declared(&platform->settings.tagging, object, type, shape, window, mark_target,
                       &marking);
     cursor_close(&marking.at);
     if (shape && !is_declared(shape))
@@ -315,6 +320,19 @@ INLINE const void *entry_target(uintptr_t entry) {
     return (const void *)entry;
 }
 
+/* Scans a special object in line if it is small and has nothing but runs. */
+INLINE bool scan_runs_alone(Marking *marking, Object *object, const besom_type *type, size_t size) {
+    const Platform *platform = marking->at.space->platform;
+    const besom_shape *shape = shape_of(platform, type);
+    if (marking->special == UINT64_MAX || type->flags & platform->settings.collectible_flag ||
+        size >= marking->at.space->small_limit || !is_declared(shape))
+        return false;
+    scan_declared(&platform->settings.tagging, object, type, shape, WHOLE_OBJECT, mark_target,
+                  marking);
+    take_nearer_first(&marking->at, (uintptr_t)object);
+    return true;
+}
+
 INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
     Marking *marking = (Marking *)cursor;
     Object *object = NULL;
@@ -326,6 +344,9 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
         cursor->worker->work.objects++;
         if (LIKELY(inside))
             tally(marking, object, size);
+        if (marking->tagged && is_special(marking, type) &&
+            scan_runs_alone(marking, object, type, size))
+            return false;
         if (UNLIKELY(is_special(marking, type))) {
             cursor_close(cursor);
             scan_special(marking->own, object);
@@ -363,8 +384,9 @@ INLINE void marking_close(Marking *marking) {
     cursor_close(&marking->at);
 }
 
-INLINE bool drain_as(MarkWorker *own, bool shares) {
+INLINE bool drain_as(MarkWorker *own, bool shares, bool tagged) {
     Marking marking = marking_open(own, shares, true);
+    marking.tagged = tagged;
     Fetcher fetcher = {.lines_before = 3, .lines_after = 8}; /* a copy's parts follow it */
     bool goes_on = work_loop(
         &marking.at, (Steps){fetcher, MOST_QUEUE_DEPTH, entry_target, scan_entry, take_edge});
@@ -372,9 +394,15 @@ INLINE bool drain_as(MarkWorker *own, bool shares) {
     return goes_on;
 }
 
+static NOINLINE bool drain_tagged(MarkWorker *own) {
+    return own->worker->shares ? drain_as(own, true, true) : drain_as(own, false, true);
+}
+
 static bool drain(void *self) {
     MarkWorker *own = self;
-    return own->worker->shares ? drain_as(own, true) : drain_as(own, false);
+    if (has_tagging(own->marker->space->platform))
+        return drain_tagged(own);
+    return own->worker->shares ? drain_as(own, true, false) : drain_as(own, false, false);
 }
 
 static bool drain_batch(void *own) {
