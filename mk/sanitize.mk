@@ -41,6 +41,12 @@ $(C_TESTS)/plain/misdealt_roots: $(C_TESTS)/plain/tests/c/programs/misdealt_root
 		$(CORE_OBJECTS) $(POSIX_OBJECTS)
 	$(CC) $(CFLAGS) -pthread -Wl,--wrap=besom_roots_scan $^ -o $@
 
+# A program that counts the basic blocks which the table of added roots runs.
+$(C_TESTS)/plain/csrc/posix/added.o: COVERAGE := -fsanitize-coverage=trace-pc
+$(C_TESTS)/plain/fibers: $(addprefix $(C_TESTS)/plain/,tests/c/programs/fibers.o csrc/posix/added.o) \
+		$(CORE_OBJECTS) $(filter-out %/added.o,$(POSIX_OBJECTS))
+	$(CC) $(CFLAGS) -pthread $^ -o $@
+
 # Inputs that fail are saved in $(BUILD)/fuzz; pass one to the program to run it again.
 .PHONY: fuzz
 fuzz: setup-test

@@ -75,7 +75,7 @@ void besom_gc_switch(besom_gc_stack *from, void (*run)(void *argument), void *ar
 
 typedef struct besom_gc_type {
     besom_type layout;
-    size_t inline_bytes; /* the library's */
+    size_t inline_bytes, inline_lengths; /* the library's */
 } besom_gc_type;
 
 /* The type of a struct of `bytes` whose first member is a `const besom_gc_type *`. Its reference
@@ -87,6 +87,37 @@ const besom_gc_type *besom_gc_class(size_t bytes, const size_t *offsets, size_t 
 /* Likewise for arrays whose elements, of at most 65,535 bytes, have references at the offsets. */
 const besom_gc_type *besom_gc_array_of(size_t element_bytes, const size_t *offsets, size_t count);
 
+/* A plain reference, or if `tagged` a besom_value, which needs settings.tagging. */
+typedef struct besom_gc_field {
+    size_t offset;
+    bool tagged;
+    const char *name; /* for the verifier's messages; it may be NULL */
+} besom_gc_field;
+
+#define BESOM_GC_REFERENCE(type, member)                                                           \
+    { offsetof(type, member), false, #member }
+#define BESOM_GC_VALUE(type, member)                                                               \
+    { offsetof(type, member), true, #member }
+
+typedef struct besom_gc_layout {
+    size_t size;
+    const char *name; /* it may be NULL */
+    size_t bytes;     /* of the struct; with a tail, the offset at which that starts */
+    const besom_gc_field *fields;
+    size_t field_count;
+    /* If not 0, a tail of elements follows, and the struct's second member is `uint32_t length`. */
+    size_t element_bytes;
+    const besom_gc_field *element_fields;
+    size_t element_field_count;
+    void (*finalize)(void *object);
+    /* For what fields cannot say. besom_shape, in besom.h, has the rules of these two. */
+    void (*trace)(void *object, besom_tracer *tracer);
+    bool conservative;
+} besom_gc_layout;
+
+/* As besom_gc_class, for any kind of type. The layout and its names are copied. */
+const besom_gc_type *besom_gc_type_new(const besom_gc_layout *layout);
+
 /* ---- Objects: zeroed and 8-aligned, or NULL when out of memory -------------------------------*/
 
 typedef struct besom_gc_array {
@@ -94,17 +125,29 @@ typedef struct besom_gc_array {
     uint32_t length; /* the elements follow the struct */
 } besom_gc_array;
 
-/* An array, or an object of a class, for which `length` is ignored. NULL also for a length above
+/* An object of any type; `length` is ignored for one without elements. NULL also for a length above
  * BESOM_MAX_LENGTH. `flags` is 0, or BESOM_ALLOC_PINNED for an object that never moves. */
 void *besom_gc_alloc(const besom_gc_type *type, size_t length, uint32_t flags);
 /* memmove for fields or elements that hold references. */
 void besom_gc_copy(void *destination, const void *source, size_t bytes);
+/* 30 bits that stay the same when the object moves. It may be a static object. */
+uint32_t besom_gc_hash(const void *object);
+/* Declares that objects outside the heap lie in the range, for good. Fields and handles may then
+ * refer to them. The range is a root, so they may refer into the heap, with no barrier. */
+besom_status besom_gc_add_statics(const void *start, const void *end);
 
 /* ---- Roots outside stacks and static data ----------------------------------------------------*/
 
 /* Scans the range conservatively until it is removed by its start. Any thread may call. */
 besom_status besom_gc_add_roots(const void *start, const void *end);
 void besom_gc_remove_roots(const void *start);
+
+/* Reports roots through besom_root, besom_root_values and besom_root_range, and calls nothing else
+ * of Besom's. It runs with the world stopped, on any thread, perhaps several times in a pause. */
+typedef void (*besom_gc_scanner)(besom_visitor *visitor, void *argument);
+/* Any thread may call. */
+besom_status besom_gc_add_scanner(besom_gc_scanner scan, void *argument);
+void besom_gc_remove_scanner(besom_gc_scanner scan, void *argument);
 
 /* `secondary` is for a dependent handle, and NULL otherwise. NULL when out of memory, and for
  * ref-counted and weak-interior handles. */
@@ -114,11 +157,29 @@ void *besom_gc_handle_secondary(const besom_handle *handle);
 void besom_gc_handle_set(besom_handle *handle, void *target);
 void besom_gc_handle_free(besom_handle *handle);
 
+/* The same for a handle of values, which besom_gc_handle_free also frees. A dependent one needs a
+ * reference as its `value`, and cannot be set. A weak one with a null reference counts as cleared.
+ */
+besom_handle *besom_gc_value_handle_new(besom_handle_type type, besom_value value,
+                                        besom_value secondary);
+besom_value besom_gc_value_handle_get(const besom_handle *handle, besom_value if_cleared);
+besom_value besom_gc_value_handle_secondary(const besom_handle *handle, besom_value if_cleared);
+void besom_gc_value_handle_set(besom_handle *handle, besom_value value);
+
 /* ---- Collecting and finalizing ---------------------------------------------------------------*/
 
 /* besom_collect: (2, 0) collects everything. */
 uint64_t besom_gc_collect(int generation, uint32_t flags);
-/* Returns once the finalizers that are due have run; in a finalizer, at once. */
+/* Objects have come to own so many bytes outside the heap, or if negative have given them up. Those
+ * bytes bring the next collection nearer, and this call may start it. */
+void besom_gc_report_external(int64_t bytes);
+/* Finalizers are to run only in besom_gc_finalizers_run. Call it before any type has one. */
+besom_status besom_gc_finalize_on_request(void);
+/* After that: runs those that are due on the caller's thread, and returns how many. It runs none
+ * while another call of it is under way, so no finalizer may jump out. Cheap when none is due. */
+size_t besom_gc_finalizers_run(void);
+/* Returns once the finalizers that are due have run; in a finalizer, at once. After
+ * besom_gc_finalize_on_request, it is besom_gc_finalizers_run. */
 void besom_gc_finalizers_wait(void);
 void besom_gc_finalizer_suppress(void *object);
 besom_status besom_gc_finalizer_register(void *object);
@@ -142,6 +203,7 @@ typedef struct besom_gc_thread {
 
 extern __thread besom_gc_thread besom_gc_self __attribute__((tls_model("initial-exec")));
 __attribute__((cold)) void besom_gc_poll(void);
+void besom_gc_value_written(besom_value *slot, besom_value value);
 
 #pragma GCC visibility pop
 
@@ -170,6 +232,20 @@ static inline void *besom_gc_new(const besom_gc_type *type) {
     return __builtin_expect(object != NULL, 1) ? object : besom_gc_alloc(type, 0, 0);
 }
 
+/* An array, or an object with a tail. */
+static inline void *besom_gc_new_array(const besom_gc_type *type, size_t length) {
+    if (__builtin_expect(length >= type->inline_lengths, 0))
+        return besom_gc_alloc(type, length, 0);
+    size_t bytes =
+        (type->layout.base_size + length * (uint16_t)type->layout.flags + 7) & ~(size_t)7;
+    besom_gc_defer_stop();
+    besom_object *object = besom_try_new(&besom_gc_self.context, &type->layout, bytes);
+    if (__builtin_expect(object != NULL, 1))
+        object->length = (uint32_t)length;
+    besom_gc_allow_stop();
+    return __builtin_expect(object != NULL, 1) ? object : besom_gc_alloc(type, length, 0);
+}
+
 /* Out of line, so that besom_gc_write stays small enough to be inlined. */
 static __attribute__((noinline, unused)) void besom_gc_written(void *slot, void *value) {
     besom_written(&besom_gc_self.barrier, slot, (besom_object *)value);
@@ -186,6 +262,17 @@ static inline void besom_gc_write(void *slot, void *value) {
         besom_gc_written(slot, value);
     besom_gc_allow_stop();
     __asm__ volatile("" ::: "memory"); /* the field's declared type is not besom_object * */
+}
+
+/* The same for a tagged field or element. A plain assignment does for a value that is no reference.
+ */
+static inline void besom_gc_write_value(besom_value *slot, besom_value value) {
+    besom_gc_defer_stop();
+    __atomic_store_n(slot, value, __ATOMIC_RELEASE); /* as besom_write */
+    uintptr_t apart = (uintptr_t)slot ^ (uintptr_t)besom_gc_self.context.next;
+    if (__builtin_expect(apart >= besom_gc_self.segment_bytes, 0))
+        besom_gc_value_written(slot, value);
+    besom_gc_allow_stop();
 }
 
 static inline void *besom_gc_elements(void *array) {

@@ -3,6 +3,10 @@
 
 #include <errno.h>
 
+#define HASH_MASK (BESOM_HEADER_FINALIZER_SUPPRESSED - 1U) /* the header's bits below that one */
+#define HASH_MULTIPLIER 0x278DDE6DU /* odd, and near 2^30 over the golden ratio */
+#define HASH_FOLD_BITS 15
+
 ENTRY void *besom_gc_alloc(const besom_gc_type *type, size_t length, uint32_t flags) {
     besom_object *object = NULL;
     int saved_errno = errno;
@@ -21,10 +25,63 @@ ENTRY void besom_gc_copy(void *destination, const void *source, size_t bytes) {
     leave();
 }
 
+/* Numbers that differ in their low 30 bits get different hashes. */
+static uint32_t scrambled(uintptr_t number) {
+    uint32_t product = (uint32_t)number * HASH_MULTIPLIER & HASH_MASK;
+    return product ^ product >> HASH_FOLD_BITS;
+}
+
+/* The hash lies in the program's half of the header, which moves carry. 0 stands for none yet. */
+static uint32_t header_hash(const void *object) {
+    static uint32_t handed_out;
+    uint32_t *header = (uint32_t *)object - 1, seen = __atomic_load_n(header, __ATOMIC_RELAXED);
+    while (!(seen & HASH_MASK)) {
+        uint32_t hashed = seen | scrambled(__atomic_add_fetch(&handed_out, 1, __ATOMIC_RELAXED));
+        if (__atomic_compare_exchange_n(header, &seen, hashed, false, __ATOMIC_RELAXED,
+                                        __ATOMIC_RELAXED))
+            seen = hashed;
+    }
+    return seen & HASH_MASK;
+}
+
+ENTRY uint32_t besom_gc_hash(const void *object) {
+    enter();
+    bool in_heap = (uintptr_t)object - besom_gc_self.barrier.low < besom_gc_self.barrier.bytes;
+    uint32_t hash = in_heap ? header_hash(object) : scrambled((uintptr_t)object / sizeof object);
+    leave();
+    return hash;
+}
+
+static ENTRY bool declare_frozen(const void *start, const void *end) {
+    bool declared = besom_frozen_register(enter(), start, end);
+    leave();
+    return declared;
+}
+
+besom_status besom_gc_add_statics(const void *start, const void *end) {
+    const besom_barrier *heap = &besom_gc_self.barrier;
+    if (!start || (uintptr_t)end <= (uintptr_t)start ||
+        ((uintptr_t)start < heap->low + heap->bytes && (uintptr_t)end > heap->low))
+        return besom_fail(BESOM_BAD_ARGUMENT, __func__,
+                          "the range is NULL or empty, or overlaps the heap");
+    besom_status status = besom_gc_add_roots(start, end);
+    if (status || declare_frozen(start, end))
+        return status;
+    besom_gc_remove_roots(start);
+    return BESOM_OUT_OF_MEMORY;
+}
+
 ENTRY uint64_t besom_gc_collect(int generation, uint32_t flags) {
     uint64_t freed = besom_collect(enter(), generation, flags);
     leave();
     return freed;
+}
+
+ENTRY void besom_gc_report_external(int64_t bytes) {
+    int saved_errno = errno;
+    besom_report_external(enter(), bytes);
+    leave();
+    errno = saved_errno;
 }
 
 static void do_nothing(void *argument) {

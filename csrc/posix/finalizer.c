@@ -1,4 +1,5 @@
-/* The thread that runs finalizers. It starts with the first type that has one. */
+/* Running finalizers: on the program's request, or else on a thread of their own, which starts with
+ * the first type that has one. */
 #include "gc.h"
 
 static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -8,8 +9,21 @@ static bool closing;
 /* Rounds of draining the queue. `finished` publishes what the finalizers of its round did. */
 static uint32_t requested, finished;
 
+/* For finalizers that run on request. Only `running` orders anything. */
+static bool on_request, some_due, running;
+
+static bool start_thread(void);
+
+static bool runs_on_request(void) {
+    return __atomic_load_n(&on_request, __ATOMIC_RELAXED);
+}
+
 uint32_t besom_finalizer_wake(void) {
-    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !besom_finalizer_start())
+    if (runs_on_request()) {
+        __atomic_store_n(&some_due, true, __ATOMIC_RELAXED);
+        return 0;
+    }
+    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !start_thread())
         besom_os_fatal(NULL, "cannot start the finalizer thread in the child of a fork");
     uint32_t round = __atomic_add_fetch(&requested, 1, __ATOMIC_ACQ_REL); /* pairs with its load */
     besom_os_wake(NULL, &requested);
@@ -20,16 +34,18 @@ static bool is_closing(void) {
     return __atomic_load_n(&closing, __ATOMIC_RELAXED);
 }
 
-static ENTRY bool run_next(void) {
+/* False if none is due. One that was suppressed while it waited is not counted. */
+static ENTRY bool run_next(size_t *count) {
     besom_object *object = besom_finalizer_next(enter());
     leave();
     if (!object)
         return false;
     uint32_t *header = (uint32_t *)object - 1;
-    if (!(__atomic_fetch_and(header, ~(uint32_t)BESOM_HEADER_FINALIZER_SUPPRESSED,
-                             __ATOMIC_RELAXED) &
-          BESOM_HEADER_FINALIZER_SUPPRESSED))
-        ((const host_type *)object->type)->finalize(object);
+    if (__atomic_fetch_and(header, ~(uint32_t)BESOM_HEADER_FINALIZER_SUPPRESSED, __ATOMIC_RELAXED) &
+        BESOM_HEADER_FINALIZER_SUPPRESSED)
+        return true;
+    ((const host_type *)object->type)->finalize(object);
+    ++*count;
     return true;
 }
 
@@ -41,7 +57,7 @@ static void serve(void *argument) {
         round = __atomic_load_n(&requested, __ATOMIC_ACQUIRE);
         if (besom_gc_attach() != BESOM_OK)
             besom_os_fatal(NULL, "out of memory for the finalizer thread");
-        while (!is_closing() && run_next()) {
+        for (size_t count = 0; !is_closing() && run_next(&count);) {
         }
         besom_gc_detach();
         __atomic_store_n(&finished, round, __ATOMIC_RELEASE);
@@ -49,7 +65,7 @@ static void serve(void *argument) {
     }
 }
 
-bool besom_finalizer_start(void) {
+static bool start_thread(void) {
     if (__atomic_load_n(&thread, __ATOMIC_RELAXED))
         return true;
     pthread_mutex_lock(&start_lock);
@@ -62,7 +78,35 @@ bool besom_finalizer_start(void) {
     return started;
 }
 
+bool besom_finalizer_prepare(void) {
+    return runs_on_request() || start_thread();
+}
+
+besom_status besom_gc_finalize_on_request(void) {
+    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED))
+        return besom_fail(BESOM_BAD_ARGUMENT, __func__, "a type has a finalizer already");
+    __atomic_store_n(&on_request, true, __ATOMIC_RELAXED);
+    return BESOM_OK;
+}
+
+size_t besom_gc_finalizers_run(void) {
+    size_t count = 0;
+    if (!runs_on_request())
+        besom_os_fatal(NULL, "besom_gc_finalizers_run: call besom_gc_finalize_on_request first");
+    /* The acquire and the release pair, so that each finalizer sees what the earlier ones did. */
+    if (!__atomic_load_n(&some_due, __ATOMIC_RELAXED) ||
+        __atomic_exchange_n(&running, true, __ATOMIC_ACQUIRE))
+        return 0;
+    __atomic_store_n(&some_due, false, __ATOMIC_RELAXED);
+    while (run_next(&count)) {
+    }
+    __atomic_store_n(&running, false, __ATOMIC_RELEASE);
+    return count;
+}
+
 void besom_finalizer_after_fork(void) {
+    some_due |= running; /* the thread that ran them may be gone */
+    running = false;
     pthread_mutex_init(&start_lock, NULL); /* a thread that is gone may have held it */
     if (!besom_mutator.is_finalizer)
         thread = NULL;
@@ -84,7 +128,9 @@ static void *await_round(void *argument) {
 }
 
 void besom_gc_finalizers_wait(void) {
-    if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !besom_mutator.is_finalizer)
+    if (runs_on_request())
+        besom_gc_finalizers_run();
+    else if (__atomic_load_n(&wanted, __ATOMIC_RELAXED) && !besom_mutator.is_finalizer)
         besom_gc_blocking(await_round, NULL);
 }
 

@@ -80,7 +80,12 @@ static void repeat_barrier(besom_object **slot, void *argument) {
         barrier->bundles[(uintptr_t)slot >> BESOM_BUNDLE_SHIFT] = DIRTY;
 }
 
+/* A copy onto itself has the barrier for every word, whichever are references. */
 static bool repeat_barriers(besom_object *object, void *barrier) {
+    void *body = &object->length;
+    if (object->type->flags & BESOM_TYPE_SHAPED)
+        besom_copy(besom_process_heap, body, body,
+                   besom_object_size(object) - BESOM_HEADER_BYTES - offsetof(besom_object, length));
     besom_object_slots(object, repeat_barrier, barrier);
     return true;
 }

@@ -51,11 +51,19 @@ typedef struct mutator {
     uintptr_t registers[CALLEE_SAVED_REGISTERS];
 } mutator;
 
+typedef struct field_name {
+    size_t offset; /* 0 for the type's own name */
+    char *name;
+} field_name;
+
 typedef struct host_type {
     besom_gc_type shown;
     void (*finalize)(void *object);
     struct host_type *next;
-    void *block; /* from malloc: the GCDesc, then this */
+    void *block; /* from malloc: the GCDesc or the shape's address, then this, then the runs */
+    besom_shape shape;
+    size_t name_count;
+    field_name names[];
 } host_type;
 
 extern __thread mutator besom_mutator STATIC_TLS;
@@ -144,13 +152,23 @@ void besom_roots_scan_except(besom_visitor *visitor, range whole, range hole);
 void besom_roots_scan(void *self, besom_visitor *visitor, int generation, int part, int parts);
 /* At the end of a stop. */
 void besom_roots_check_finished(void);
-void besom_roots_free(void);
 
-/* types.c */
+/* added.c */
+void besom_added_scan(besom_visitor *visitor, int part, int parts);
+void besom_added_free(void);
+
+/* gcdesc.c. The runs are of the element if the type has components. Two words for each and one more
+ * are written in front of the type. */
+void besom_gcdesc_write(besom_type *type, const besom_run *runs, size_t count);
+
+/* types.c. The layout's fields are sorted. NULL when out of memory. */
+const besom_gc_type *besom_type_assemble(const besom_gc_layout *layout);
+const char *besom_type_name_of(void *self, const besom_type *wanted, size_t offset);
 void besom_types_free(void);
 
 /* finalizer.c */
-bool besom_finalizer_start(void);
+/* For a new type with a finalizer. False if their thread cannot start. */
+bool besom_finalizer_prepare(void);
 uint32_t besom_finalizer_wake(void);
 void besom_finalizer_after_fork(void);
 void besom_finalizer_stop(void);

@@ -86,6 +86,7 @@ static besom_host make_host(void) {
                        .block_begin = besom_world_block,
                        .block_end = besom_world_unblock,
                        .scan_roots = besom_roots_scan,
+                       .name_of = besom_type_name_of,
                        .event = on_event,
                        .memory_limit = follow_limit};
     besom_posix_host(&host);
@@ -134,6 +135,10 @@ static besom_status create_heap(const besom_settings *settings) {
     if (status)
         besom_process_heap = NULL;
     besom_world_unlock();
+    if (status == BESOM_BAD_ARGUMENT &&
+        memcmp(&settings->tagging, &(besom_tagging){0}, sizeof settings->tagging) != 0)
+        return besom_fail(status, "settings.tagging, or another setting",
+                          "it breaks the rules in besom.h");
     if (status)
         return besom_fail(status,
                           status == BESOM_BAD_HEAP_SIZE ? "BESOM_LIMIT or BESOM_RANGE"
@@ -152,6 +157,7 @@ besom_status besom_gc_init_with(const besom_settings *settings) {
     besom_settings own = {0};
     memcpy(&own, settings, settings->size < sizeof own ? settings->size : sizeof own);
     own.size = sizeof own;
+    own.shaped_types = true;
 
     besom_os_check_spelling(false);
     char message[BESOM_POSIX_MESSAGE_BYTES];

@@ -1,46 +1,9 @@
-/* The conservative root scan: dealing stacks, static data and added ranges out to its parts. */
+/* The root scan: dealing stacks, static data and added roots out to its parts. */
 #include "gc.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 
-typedef struct added_range {
-    struct added_range *next;
-    range range;
-} added_range;
-
-static added_range *added; /* guarded by the world lock */
-static int parts_done;     /* of the present scan, with the verifier on */
-
-besom_status besom_gc_add_roots(const void *start, const void *end) {
-    if (!start || (uintptr_t)end < (uintptr_t)start)
-        return BESOM_BAD_ARGUMENT;
-    added_range *entry = malloc(sizeof *entry);
-    if (!entry)
-        return BESOM_OUT_OF_MEMORY;
-    besom_world_lock();
-    *entry = (added_range){added, {start, end}};
-    added = entry;
-    besom_world_unlock();
-    return BESOM_OK;
-}
-
-void besom_gc_remove_roots(const void *start) {
-    besom_world_lock();
-    added_range **link = &added;
-    while (*link && (*link)->range.start != start)
-        link = &(*link)->next;
-    added_range *entry = *link;
-    if (entry)
-        *link = entry->next;
-    besom_world_unlock();
-    free(entry);
-}
-
-void besom_roots_free(void) {
-    while (added)
-        besom_gc_remove_roots(added->range.start);
-}
+static int parts_done; /* of the present scan, with the verifier on */
 
 void besom_roots_scan_except(besom_visitor *visitor, range whole, range hole) {
     if (hole.start < whole.end && hole.end > whole.start) {
@@ -125,9 +88,7 @@ void besom_roots_scan(void *self, besom_visitor *visitor, int generation, int pa
         if (takes_next(&own))
             scan_mutator(visitor, each);
     besom_stacks_each_registered(scan_registered, &own);
-    for (const added_range *each = added; each; each = each->next)
-        if (takes_next(&own))
-            besom_root_range(visitor, each->range.start, each->range.end);
+    besom_added_scan(visitor, part, parts);
     if (besom_process_settings.verify)
         finish_part(parts);
 }

@@ -97,11 +97,13 @@ static void grow_copies(void) {
 /* It reads the padding between variables, and those that unattached threads are changing. */
 __attribute__((no_sanitize("address", "thread"))) static void copy_guesses(range data) {
     const besom_barrier *heap = besom_heap_barrier(besom_process_heap);
+    const besom_tagging *tagging = &besom_process_settings.tagging;
     uintptr_t low = heap->low, bytes = heap->bytes;
+    uintptr_t high_tags = align_down(tagging->box_mask | tagging->tag_mask, sizeof high_tags);
     const volatile uintptr_t *word = (uintptr_t *)align_up((uintptr_t)data.start, sizeof *word);
     const uintptr_t *end = (uintptr_t *)align_down((uintptr_t)data.end, sizeof *word);
     for (; word < end; word++) {
-        uintptr_t guess = *word;
+        uintptr_t guess = *word & ~high_tags;
         if (guess - low > bytes)
             continue;
         if (copy_count * sizeof *copies == copies_bytes)

@@ -1,108 +1,115 @@
-/* Building types: a MethodTable, with the GCDesc in front of it, from a list of offsets. */
+/* Making a type from a layout that has been checked, and keeping its names for the verifier. */
 #include "gc.h"
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define WORD sizeof(void *)
-#define MAX_CLASS_BYTES ((size_t)INT32_MAX)
-#define MAX_ELEMENT_BYTES UINT16_MAX
-#define SKIP_SHIFT 32 /* a struct array's item: a count of references, then bytes to skip */
+#define MOST_INLINE_TAIL_BYTES KIB
+#define LONGEST_DEFAULT_NAME 64
 
-typedef struct layout {
-    const char *builder; /* for messages */
-    size_t bytes;        /* of the struct or the element */
-    size_t first_offset; /* the lowest at which a reference may be */
-    besom_type type;
-} layout;
+static host_type *types;    /* guarded by the world lock */
+static unsigned type_count; /* atomic */
 
-/* Adjacent references. */
-typedef struct run {
-    size_t offset, bytes;
-} run;
-
-static host_type *types; /* guarded by the world lock */
-
-static const besom_gc_type *reject(const layout *shape, const char *problem, size_t value) {
-    (void)fprintf(stderr, "besom: %s: %s: %zu\n", shape->builder, problem, value);
-    return NULL;
-}
-
-static int by_offset(const void *left, const void *right) {
-    size_t a = ((const run *)left)->offset, b = ((const run *)right)->offset;
-    return (a > b) - (a < b);
-}
-
-/* Sorts and merges single references into runs. Returns their number, or 0 after a complaint. */
-static size_t find_runs(const layout *shape, const size_t *offsets, size_t count, run *runs) {
-    for (size_t i = 0; i < count; i++)
-        runs[i] = (run){offsets[i], WORD};
-    qsort(runs, count, sizeof *runs, by_offset);
-    size_t merged = 0, end = 0;
+/* Merges sorted fields into runs, and returns their number. */
+static uint32_t find_runs(const besom_gc_field *fields, size_t count, besom_run *runs) {
+    uint32_t merged = 0;
     for (size_t i = 0; i < count; i++) {
-        size_t offset = runs[i].offset;
-        const char *problem = NULL;
-        if (offset % WORD)
-            problem = "a reference's offset is not a multiple of 8";
-        else if (offset < shape->first_offset)
-            problem = "a reference overlaps the type member, at offset";
-        else if (offset > shape->bytes - WORD)
-            problem = "a reference lies past the end, at offset";
-        else if (offset < end)
-            problem = "an offset is given twice";
-        if (problem) {
-            reject(shape, problem, offset);
-            return 0;
-        }
-        if (merged && offset == end)
-            runs[merged - 1].bytes += WORD;
+        if (i && fields[i].offset == fields[i - 1].offset + WORD &&
+            fields[i].tagged == fields[i - 1].tagged)
+            runs[merged - 1].count++;
         else
-            runs[merged++] = runs[i];
-        end = offset + WORD;
+            runs[merged++] = (besom_run){(uint32_t)fields[i].offset, 1, fields[i].tagged};
     }
     return merged;
 }
 
-/* Writes the GCDesc downwards from `word`, the address of the type. */
-static void describe(const layout *shape, const run *runs, size_t count, size_t *word) {
-    bool array = shape->type.flags & BESOM_TYPE_HAS_COMPONENTS;
-    size_t origin = array ? sizeof(besom_gc_array) : 0;
-    if (!array || runs[0].bytes == shape->bytes) {
-        /* Series. The object's size is added to each length, which makes an array's cover it. */
-        *--word = count;
-        for (size_t i = 0; i < count; i++) {
-            *--word = origin + runs[i].offset;
-            *--word = (array ? 0 : runs[i].bytes) - shape->type.base_size;
-        }
-        return;
-    }
-    *--word = -count;
-    *--word = origin + runs[0].offset;
-    for (size_t i = 0; i < count; i++) {
-        size_t next = i + 1 < count ? runs[i + 1].offset : shape->bytes + runs[0].offset;
-        *--word = runs[i].bytes / WORD | (next - runs[i].offset - runs[i].bytes) << SKIP_SHIFT;
+static besom_type head_of(const besom_gc_layout *layout) {
+    size_t size = layout->bytes + BESOM_HEADER_BYTES;
+    uint32_t flags = layout->finalize ? BESOM_TYPE_HAS_FINALIZER : 0;
+    if (layout->element_bytes)
+        return (besom_type){flags | BESOM_TYPE_HAS_COMPONENTS | (uint32_t)layout->element_bytes,
+                            (uint32_t)size};
+    size = align_up(size, WORD);
+    return (besom_type){flags,
+                        size < BESOM_MIN_OBJECT_BYTES ? BESOM_MIN_OBJECT_BYTES : (uint32_t)size};
+}
+
+static void allow_inline(besom_gc_type *type, const besom_gc_layout *layout) {
+    size_t base = type->layout.base_size, limit = besom_process_settings.large_bytes;
+    bool plain = !layout->finalize && !layout->conservative;
+    type->inline_bytes = plain && !layout->element_bytes && base < limit ? base : SIZE_MAX;
+    limit =
+        align_down(limit - 1 < MOST_INLINE_TAIL_BYTES ? limit - 1 : MOST_INLINE_TAIL_BYTES, WORD);
+    if (plain && layout->element_bytes && base < limit)
+        type->inline_lengths = (limit - base) / layout->element_bytes;
+}
+
+/* A GCDesc is the faster to trace, so it is used wherever it can say all. */
+static void describe(host_type *type, const besom_gc_layout *layout, besom_run *runs) {
+    uint32_t field_runs = find_runs(layout->fields, layout->field_count, runs);
+    uint32_t element_runs =
+        find_runs(layout->element_fields, layout->element_field_count, runs + field_runs);
+    bool shaped = layout->trace || layout->conservative || (layout->element_bytes && field_runs);
+    for (size_t i = 0; i < field_runs + element_runs; i++)
+        shaped |= runs[i].tagged;
+    if (shaped) {
+        type->shape =
+            (besom_shape){sizeof type->shape, runs,          runs + field_runs,   field_runs,
+                          element_runs,       layout->trace, layout->conservative};
+        ((const besom_shape **)type)[-1] = &type->shape;
+        type->shown.layout.flags |= BESOM_TYPE_SHAPED;
+    } else if (field_runs + element_runs) {
+        besom_gcdesc_write(&type->shown.layout, runs, field_runs + element_runs);
     }
 }
 
-static size_t inline_bytes(const besom_type *type) {
-    bool plain = !(type->flags & (BESOM_TYPE_HAS_COMPONENTS | BESOM_TYPE_HAS_FINALIZER));
-    return plain && type->base_size < besom_process_settings.large_bytes ? type->base_size
-                                                                         : SIZE_MAX;
+/* A field of an element is listed at its offset in the first one. */
+static bool keep_name(host_type *type, size_t offset, const char *name) {
+    if (!name)
+        return true;
+    type->names[type->name_count] = (field_name){offset, strdup(name)};
+    return type->names[type->name_count++].name;
 }
 
-static const besom_gc_type *assemble(const layout *shape, const run *runs, size_t count,
-                                     void (*finalize)(void *object)) {
-    size_t words = 1 + 2 * count; /* enough for either form */
-    size_t *block = calloc(1, words * WORD + sizeof(host_type));
+static bool keep_names(host_type *type, const besom_gc_layout *layout) {
+    char unnamed[LONGEST_DEFAULT_NAME];
+    (void)snprintf(unnamed, sizeof unnamed,
+                   layout->element_bytes ? "#%u (elements of %zu bytes)" : "#%u (%zu bytes)",
+                   __atomic_add_fetch(&type_count, 1, __ATOMIC_RELAXED),
+                   layout->element_bytes ? layout->element_bytes : layout->bytes);
+    bool kept = keep_name(type, 0, layout->name ? layout->name : unnamed);
+    for (size_t i = 0; i < layout->field_count; i++)
+        kept &= keep_name(type, layout->fields[i].offset, layout->fields[i].name);
+    for (size_t i = 0; i < layout->element_field_count; i++)
+        kept &= keep_name(type, layout->bytes + layout->element_fields[i].offset,
+                          layout->element_fields[i].name);
+    return kept;
+}
+
+static void free_type(host_type *type) {
+    for (size_t i = 0; i < type->name_count; i++)
+        free(type->names[i].name);
+    free(type->block);
+}
+
+const besom_gc_type *besom_type_assemble(const besom_gc_layout *layout) {
+    size_t count = layout->field_count + layout->element_field_count;
+    size_t words = 1 + 2 * count; /* enough for a shape, and for either form of GCDesc */
+    size_t *block = calloc(1, words * WORD + sizeof(host_type) + (count + 1) * sizeof(field_name) +
+                                  count * sizeof(besom_run));
     if (!block)
-        return reject(shape, "out of memory for runs of references", count);
+        return NULL;
     host_type *type = (host_type *)(block + words);
-    type->shown = (besom_gc_type){shape->type, inline_bytes(&shape->type)};
-    type->finalize = finalize;
+    type->shown.layout = head_of(layout);
+    type->finalize = layout->finalize;
     type->block = block;
-    if (count) {
-        type->shown.layout.flags |= BESOM_TYPE_HAS_REFERENCES;
-        describe(shape, runs, count, block + words);
+    allow_inline(&type->shown, layout);
+    describe(type, layout, (besom_run *)(type->names + count + 1));
+    if (!keep_names(type, layout)) {
+        free_type(type);
+        return NULL;
     }
     besom_world_lock();
     type->next = types;
@@ -111,53 +118,27 @@ static const besom_gc_type *assemble(const layout *shape, const run *runs, size_
     return &type->shown;
 }
 
-static const besom_gc_type *build(const layout *shape, const size_t *offsets, size_t count,
-                                  void (*finalize)(void *object)) {
-    if (!besom_process_heap)
-        besom_refuse();
-    if (count > shape->bytes / WORD)
-        return reject(shape, "more references than fit", count);
-    if (count && !offsets)
-        return reject(shape, "the offsets are NULL but their count is", count);
-    if (finalize && !besom_finalizer_start())
-        return reject(shape, "cannot start the finalizer thread for a type of size", shape->bytes);
-    if (!count)
-        return assemble(shape, NULL, 0, finalize);
-    run *runs = malloc(count * sizeof *runs);
-    if (!runs)
-        return reject(shape, "out of memory for references", count);
-    size_t merged = find_runs(shape, offsets, count, runs);
-    const besom_gc_type *type = merged ? assemble(shape, runs, merged, finalize) : NULL;
-    free(runs);
-    return type;
-}
-
-const besom_gc_type *besom_gc_class(size_t bytes, const size_t *offsets, size_t count,
-                                    void (*finalize)(void *object)) {
-    layout shape = {.builder = __func__, .bytes = bytes, .first_offset = WORD};
-    if (bytes < WORD || bytes > MAX_CLASS_BYTES)
-        return reject(&shape, "the size must be from 8 bytes to 2 GiB", bytes);
-    size_t size = align_up(bytes, WORD) + BESOM_HEADER_BYTES;
-    shape.type.flags = finalize ? BESOM_TYPE_HAS_FINALIZER : 0;
-    shape.type.base_size = size < BESOM_MIN_OBJECT_BYTES ? BESOM_MIN_OBJECT_BYTES : (uint32_t)size;
-    return build(&shape, offsets, count, finalize);
-}
-
-const besom_gc_type *besom_gc_array_of(size_t element_bytes, const size_t *offsets, size_t count) {
-    layout shape = {.builder = __func__, .bytes = element_bytes};
-    if (!element_bytes || element_bytes > MAX_ELEMENT_BYTES)
-        return reject(&shape, "an element must have from 1 to 65,535 bytes", element_bytes);
-    if (count && element_bytes % WORD)
-        return reject(&shape, "an element with references is not a multiple of 8", element_bytes);
-    shape.type.flags = BESOM_TYPE_HAS_COMPONENTS | (uint32_t)element_bytes;
-    shape.type.base_size = BESOM_HEADER_BYTES + sizeof(besom_gc_array);
-    return build(&shape, offsets, count, NULL);
+/* The type may be one that the program made for besom_gc_call, so it is searched for. */
+const char *besom_type_name_of(void *self, const besom_type *wanted, size_t offset) {
+    const host_type *type = types;
+    size_t tail = wanted->base_size - BESOM_HEADER_BYTES;
+    (void)self;
+    while (type && &type->shown.layout != wanted)
+        type = type->next;
+    if (!type)
+        return NULL;
+    if (wanted->flags & BESOM_TYPE_HAS_COMPONENTS && offset >= tail)
+        offset = tail + (offset - tail) % (wanted->flags & UINT16_MAX);
+    for (size_t i = 0; i < type->name_count; i++)
+        if (type->names[i].offset == offset)
+            return type->names[i].name;
+    return NULL;
 }
 
 void besom_types_free(void) {
     while (types) {
-        void *block = types->block;
-        types = types->next;
-        free(block);
+        host_type *type = types;
+        types = type->next;
+        free_type(type);
     }
 }

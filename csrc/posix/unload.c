@@ -55,7 +55,7 @@ __attribute__((destructor(FIRST_PRIORITY))) static void unload(void) {
     besom_heap_destroy(besom_process_heap);
     besom_process_heap = NULL;
     besom_types_free();
-    besom_roots_free();
+    besom_added_free();
     besom_stacks_free();
     besom_statics_free();
     besom_log_close();
