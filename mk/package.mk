@@ -1,8 +1,8 @@
 # The wheel and the NuGet package, both written to $(DIST).
 DIST ?= $(BUILD)/dist
 # What the installed commands open through pygc.paths.source.
-BUNDLE_SOURCES = $(wildcard csrc/include csrc/core/policy/policy.h bench/cs kernel/csharp \
-    kernel/link.ld)
+BUNDLE_SOURCES = $(wildcard csrc/include csrc/core/policy/policy.h bench/cs bench/scheme \
+    kernel/csharp kernel/link.ld)
 # One benchmark links Boehm's collector statically, so its notice travels with it.
 BOEHM_NOTICE = $(wildcard /usr/share/doc/libgc-dev/copyright)
 

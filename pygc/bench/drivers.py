@@ -30,6 +30,10 @@ LEAST_LIMIT_BYTES = 2 << 20
 LIMIT_STEP, FIRST_LIMIT_STEP, LAST_LIMIT_STEP = 1.03, 4, 200
 # A run thrashes if it takes this many times as long as stock did with no limit, and a bit more.
 THRASHING_FACTOR, THRASHING_GRACE_S = 4, 2
+SCHEME_SIZE = 100  # the argument of each program's main, at scale 1
+SCHEME_BUILDS: Mapping[str, tuple[str, Mapping[str, str]]] = {
+    peers.GENERATIONAL.program: ("besom", {}), peers.BOEHM.program: ("boehm", {}),
+    peers.MARK_SWEEP.program: ("besom", {"SCHEME_MARK_SWEEP": "1"})}
 _OUT_OF_ROOM = re.compile(r"out ?of ?memory|0x8007000E|still running after", re.IGNORECASE)
 
 
@@ -304,6 +308,33 @@ class Native(Driver):
         return self._besom_heaps[case]
 
 
+class Scheme(Driver):
+    """A program of bench/scheme on the example interpreter. Its result is the checksum."""
+
+    def launch(self, case: Case, peer: Peer) -> Launch:
+        if peer.program not in SCHEME_BUILDS:
+            raise PygcError("the example Scheme runs on Besom and on Boehm alone")
+        name, variables = SCHEME_BUILDS[peer.program]
+        source = paths.source(f"bench/scheme/{case.workload.removeprefix('scheme-')}.scm")
+        return Launch([str(_artifact(peer, f"scheme/{name}")), str(source)], variables)
+
+    def measure(self, run: Run, launch: Launch) -> None:
+        """The interpreter then waits for its input, so that its exact peak can be read."""
+        with tempfile.NamedTemporaryFile("w", prefix="pygc-") as call:
+            size = max(round(SCHEME_SIZE * run.case.scale), 1)
+            print(f"(display (main {size})) (newline)", file=call, flush=True)
+            process = Process([*launch.command, call.name, "/dev/stdin"],
+                              {**os.environ, **launch.variables}, self.timeout_s(run.case))
+            with _watched(run, process):
+                run.checksum = process.read_line()
+                process.read_peak()
+                process.finish()
+        reports.fill(run, process, [])
+
+    def prove(self, run: Run, peer: Peer) -> None:
+        """Each executable links one collector, so there is nothing to prove."""
+
+
 class UserCommand(Hooked):
     """Any command that runs .NET. Its output stands in for a checksum."""
 
@@ -345,7 +376,7 @@ class UserCommand(Hooked):
 
 _BY_NAME: dict[str, type[Driver]] = {
     "c": Native, "limits": Limited, "hello": Hello, "csc": Compiler, "kestrel": Kestrel,
-    "smallest-limit": SmallestLimit,
+    "smallest-limit": SmallestLimit, "scheme": Scheme,
 }
 
 

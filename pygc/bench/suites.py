@@ -13,6 +13,8 @@ WORKLOADS = (
 PROGRAMS = ("csc", "kestrel", "jint", "anglesharp")
 NATIVE_WORKLOADS = ("binary-trees", "gcbench")
 LIFECYCLES = ("load-then-serve", "daily-peaks", "shrinking-cache", "pinned-pool", "changing-sizes")
+SCHEME_PROGRAMS = tuple(f"scheme-{name}" for name in (
+    "trees", "derive", "sort", "treemap", "streams", "table"))
 LIMIT_FACTORS = (1.5, 2.0, 4.0)
 GROWTH = 10
 CACHE_LIVE_MB = 245  # at scale 1
@@ -46,6 +48,8 @@ SUITES = {
         Suite("workloads", "C# workloads", WORKLOADS),
         Suite("programs", "Real programs", PROGRAMS),
         Suite("c", "C workloads", NATIVE_WORKLOADS, peers.NATIVE, native=True),
+        Suite("scheme", "Scheme programs", SCHEME_PROGRAMS, (peers.GENERATIONAL, peers.BOEHM),
+              native=True),
         Suite("limits", "Under a hard limit", WORKLOADS, limited=True),
         Suite("young", "A young collection", ("young-alone", "young-beside-old"),
               _BESOM_AND_DEFAULT),

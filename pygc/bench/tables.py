@@ -31,6 +31,8 @@ _RATIOS = {
     "lifecycle": ((AVERAGE_MEMORY, BESOM, DEFAULT), (AVERAGE_MEMORY, BESOM, peers.SERVER.name),
                   (MEMORY, BESOM, DEFAULT), (CPU, BESOM, DEFAULT), (WORST_STALL, BESOM, DEFAULT)),
     "smallest-limit": ((SMALLEST_LIMIT, BESOM, DEFAULT),),
+    "scheme": tuple((each, peers.GENERATIONAL.name, peers.BOEHM.name)
+                    for each in (WALL, CPU, MEMORY)),
     "c": ((WALL, peers.GENERATIONAL.name, peers.BOEHM.name),
           (WALL, peers.GENERATIONAL.name, peers.MIMALLOC.name),
           (WALL, peers.MARK_SWEEP.name, peers.BOEHM_SAME_HEAP.name),

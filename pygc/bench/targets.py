@@ -172,6 +172,12 @@ def _native(summary: Summary) -> Iterator[Target]:
     yield from judge.mean(MEMORY, peers.BOEHM_SAME_HEAP.name, 1, whole)
 
 
+def _scheme(summary: Summary) -> Iterator[Target]:
+    judge = _Judge(summary, "Scheme", summary.cases("scheme"), peers.GENERATIONAL.name)
+    yield from judge.mean(WALL, peers.BOEHM.name, 0.60, len(suites.SCHEME_PROGRAMS))
+    yield from judge.mean(MEMORY, peers.BOEHM.name, 1.20, len(suites.SCHEME_PROGRAMS))
+
+
 def _young(summary: Summary) -> Iterator[Target]:
     cases = sorted(summary.cases("young"), key=lambda case: case.workload)
     judge = _Judge(summary, "Young collection", cases)
@@ -249,7 +255,7 @@ def _smallest_limit(summary: Summary) -> Iterator[Target]:
 
 _GROUPS: tuple[Callable[[Summary], Iterator[Target]], ...] = (
     _workloads, _limits, _programs, _native, _young, _growth, _full, _stalls, _start,
-    _lifecycle, _release, _compaction, _smallest_limit,
+    _lifecycle, _release, _compaction, _smallest_limit, _scheme,
 )
 
 

@@ -1,0 +1,16 @@
+; Differentiates a polynomial symbolically, again and again. Almost nothing survives.
+(define (map f items)
+  (if (null? items) '() (cons (f (car items)) (map f (cdr items)))))
+(define (derive e)
+  (cond ((not (pair? e)) (if (eq? e 'x) 1 0))
+        ((eq? (car e) '*)
+         (list '* e (cons '+ (map (lambda (factor) (list '/ (derive factor) factor)) (cdr e)))))
+        (else (cons (car e) (map derive (cdr e))))))
+(define (leaves e)
+  (cond ((pair? e) (+ (leaves (car e)) (leaves (cdr e)))) ((null? e) 0) (else 1)))
+
+(define (main size)
+  (let loop ((left (* size 2000)) (last '()))
+    (if (= left 0)
+        (leaves last)
+        (loop (- left 1) (derive '(+ (* 3 x x) (* a x x) (* b x) 5))))))

@@ -1,0 +1,17 @@
+; Keeps a vector of short lists, and replaces one at random with a longer or an empty one.
+(define slots 50000)
+(define (copy items) (if (null? items) '() (cons (car items) (copy (cdr items)))))
+(define (length items count) (if (null? items) count (length (cdr items) (+ count 1))))
+(define (grown items seed)
+  (if (< (length items 0) 8) (cons (list seed seed) (copy items)) '()))
+(define (total table index sum)
+  (if (= index slots) sum (total table (+ index 1) (length (vector-ref table index) sum))))
+
+(define (main size)
+  (define table (make-vector slots '()))
+  (let loop ((left (* size 5000)) (seed 1))
+    (define index (remainder seed slots))
+    (vector-set! table index (grown (vector-ref table index) seed))
+    (if (= left 0)
+        (total table 0 0)
+        (loop (- left 1) (remainder (* seed 48271) 2147483647)))))
