@@ -9,7 +9,7 @@ from pygc.binding import address_of, constants, object_at
 from pygc.faults import MisuseError
 from pygc.host import Host
 from pygc.layout import STRING, U8, Array, Class, ObjectType, integer
-from pygc.objects import TEXT_CODEC, Object, flatten
+from pygc.objects import TEXT_CODEC, Object, flatten, target_of
 
 Contents = Mapping[str, Any] | Sequence[Any] | int | None
 
@@ -32,10 +32,13 @@ class Request:
         elif contents is not None:
             raise TypeError(f"{kind.name} takes a mapping of fields, not {contents!r}")
         # The objects that must outlive any collection that the allocation starts.
-        self.needs = [value for _, value in self.stores if isinstance(value, Object)]
+        self.needs = [target for _, value in self.stores if (target := target_of(value))]
         host.check()  # again, as reading the contents ran the caller's code
         for each in self.needs:
             host.unwrap(each)
+        for offset, value in self.stores:
+            if kind.is_tagged(offset) and not isinstance(value, bytes):
+                host.encode(value)
         if kind.collectible:
             self.needs.append(self._loader())
         host.types[kind.address] = kind

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-from pygc.binding import address_of, constants, ffi, object_at, sized, words_at
+from pygc.binding import address_of, constants, ffi, object_at, sized
 from pygc.callbacks import Callbacks
 from pygc.creation import Contents, Request
 from pygc.faults import MisuseError, SettingsError
@@ -16,12 +16,15 @@ from pygc.model import HandleType
 from pygc.objects import SUPPRESSED, Object
 from pygc.records import (Collection, Segment, Settings, Stats, background_setting, from_c,
                           unsigned)
-from pygc.roots import FrozenSegment, Guess, Handle, Root, new_handle
+from pygc.roots import FrozenSegment, Guess, Handle, Root, ValueRoot, new_handle
+from pygc.shapes import Scan
 from pygc.signals import uninterrupted
+from pygc.values import Tagged
 
 OLDEST = 2
 FROZEN_BYTES = 64 * 1024
 STEP_OBJECTS = 64
+MOST_EXTERNAL_BYTES = (1 << 63) - 1
 
 
 class Heap:
@@ -99,6 +102,8 @@ class Heap:
     def _new_foreign(self, request: Request) -> Object:
         if self.host.foreign is None:
             raise MisuseError("foreign objects need Heap(foreign=True)")
+        if request.type.scan is Scan.CONSERVATIVE:
+            raise MisuseError(f"{request.type.name} is conservative, so cannot be foreign")
         address = self.host.foreign.allocate(request.size)
         request.format(address)
         made = request.finish(address)
@@ -136,7 +141,9 @@ class Heap:
         else:
             if host.withdrawn and source.frozen:  # it may refer to a segment that was closed
                 for slot in kind.slots(count):
-                    host.wrap(words_at(address_of(starts[1]) + slot - kind.first)[0])
+                    if slot >= kind.first:
+                        host.read_slot(address_of(starts[1]) + slot - kind.first,
+                                       kind.is_tagged(slot))
             host.lib.besom_copy(host.pointer, *starts, count * kind.element.size)
 
     @uninterrupted
@@ -160,6 +167,10 @@ class Heap:
         """Keeps the target alive. With an offset the root is an interior pointer."""
         return Root(self.host, target, None if offset is None else integer("an offset", offset),
                     bool(pinned), bool(conservative))
+
+    def value_root(self, value: Tagged | Object | int = 0) -> ValueRoot:
+        """A root that holds a VALUE, like a slot of an interpreter's stack."""
+        return ValueRoot(self.host, value)
 
     def guess(self, word: int) -> Guess:
         """Reports any 64 bits as a conservative root."""
@@ -199,6 +210,12 @@ class Heap:
         status = self._verified(self.host.lib.besom_hold, unsigned("size", size),
                                 bool(may_collect_all))
         self.host.check_status(status, f"{size} bytes cannot be held")
+
+    def report_external(self, size: int) -> None:
+        """Objects have come to own, or if negative have given up, so many bytes outside."""
+        if not -MOST_EXTERNAL_BYTES <= integer("a size", size) <= MOST_EXTERNAL_BYTES:
+            raise ValueError(f"{size} bytes do not fit in 64 bits")
+        self.host.collecting(self.host.lib.besom_report_external, size)
 
     def _verified(self, function: Any, *arguments: int) -> Any:
         if self.host.settings.verify:

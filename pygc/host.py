@@ -22,9 +22,10 @@ from pygc.faults import (ClosedError, CorruptHeapError, DeadObjectError, MisuseE
                          OutOfMemoryError, SettingsError)
 from pygc.foreign import ForeignHeap
 from pygc.layout import WORD, ObjectType
-from pygc.objects import Object
-from pygc.records import Collection, Kind, Settings, from_c
+from pygc.objects import Object, field_name
+from pygc.records import Collection, Kind, Settings, from_c, unsigned
 from pygc.signals import uninterrupted
+from pygc.values import Tagged
 
 CONSERVATIVE = -1  # in place of a root's flags
 CALLBACK_FRAMES = 24  # of Python's stack: more than the heap's own callbacks need
@@ -67,6 +68,7 @@ class Host:
         self._failure: BaseException | None = None  # of a callback that has no safe answer
         self._guard = Guard()
         self._thunks: list[Any] = []
+        self._name: Any = None  # the last that the verifier was given
         heap = ffi.new("besom_heap **")
         self._table = self._make_table(callbacks)
         status = self.lib.besom_heap_create(self._table, settings.to_c(), heap)
@@ -146,6 +148,25 @@ class Host:
             raise MisuseError(f"{value!r} belongs to another heap")
         return value.address
 
+    def encode(self, value: Tagged | Object | int | None) -> int:
+        """The word for a VALUE. An Object gets the lowest tag that marks a reference."""
+        tagging = self.settings.tagging
+        if isinstance(value, Object):
+            value = Tagged(value, tagging.tags[0])
+        if isinstance(value, Tagged):
+            return tagging.encode(self.unwrap(value.target), value.tag)
+        word = unsigned("a value", value or 0)
+        if tagging.decode(word)[0]:
+            raise ValueError(f"{word:#x} has the tag of a reference: use Tagged for those")
+        return word
+
+    def read_slot(self, address: int, tagged: bool) -> Tagged | Object | int | None:
+        word: int = words_at(address)[0]
+        if not tagged:
+            return self.wrap(word)
+        target, tag = self.settings.tagging.decode(word)
+        return Tagged(self.wrap_object(target), tag) if target else word
+
     def withdraw(self, addresses: range) -> None:
         """Makes every object in the range count as dead."""
         self.withdrawn.append(addresses)
@@ -224,7 +245,7 @@ class Host:
             "stop_world": self._stop_world, "resume_world": lambda: None,
             "scan_roots": self._scan_roots, "scan_weak_roots": self._scan_weak_roots,
             "loader_object": self._loader_object, "is_referenced": self._is_referenced,
-            "event": self._event, "fatal": _abort}
+            "event": self._event, "fatal": _abort, "name_of": self._name_of}
         if self.foreign:
             own |= {"find_foreign": self.foreign.find, "walk_foreign": self.foreign.walk}
         system = {name: functools.partial(getattr(posix, name), posix.self)
@@ -267,6 +288,12 @@ class Host:
     def _loader_object(self, instance: Any) -> Any:
         handle = self.loaders.get(address_of(instance.type) & -WORD)
         return handle.target if handle else ffi.NULL
+
+    def _name_of(self, method_table: Any, offset: int) -> Any:
+        kind = self.types.get(address_of(method_table))
+        name = None if kind is None else field_name(kind, offset) if offset else kind.name
+        self._name = ffi.new("char[]", ascii(name).strip("'").encode()) if name else ffi.NULL
+        return self._name
 
     def _is_referenced(self, target: Any) -> bool:
         return any(object_at(self._cells[index]) == target

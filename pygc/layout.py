@@ -11,6 +11,7 @@ from typing import Any
 
 from pygc.binding import address_of, constants, ffi
 from pygc.faults import LayoutError
+from pygc.shapes import Scan, Shape
 
 WORD = 8
 HEADER_BYTES: int = constants.BESOM_HEADER_BYTES
@@ -52,11 +53,13 @@ class _Fixed:
 class ValueType(_Fixed):
     """What a field or an array element can be."""
 
-    def __init__(self, name: str, size: int, alignment: int, references: Sequence[int]) -> None:
+    def __init__(self, name: str, size: int, alignment: int, references: Sequence[int],
+                 tagged: Sequence[int] = ()) -> None:
         self.name = name
         self.size = integer("a size", size)
         self.alignment = integer("an alignment", alignment)
         self.references = tuple(sorted(set(map(operator.index, references))))  # their offsets
+        self.tagged = frozenset(tagged).intersection(self.references)  # those that are VALUEs
         if self.size < 0 or self.alignment < 1:
             raise LayoutError(f"{name} cannot have size {size} and alignment {alignment}")
         if self.references and (self.size % WORD or self.alignment % WORD or not all(
@@ -76,6 +79,7 @@ class Primitive(ValueType):
 
 
 REF = ValueType("ref", WORD, WORD, (0,))
+VALUE = ValueType("value", WORD, WORD, (0,), (0,))  # a Tagged or an int
 I8, U8 = Primitive("i8", "b"), Primitive("u8", "B")
 I16, U16 = Primitive("i16", "h"), Primitive("u16", "H")
 I32, U32 = Primitive("i32", "i"), Primitive("u32", "I")
@@ -150,6 +154,24 @@ def _references(fields: Mapping[str, Field]) -> list[int]:
                   for field in fields.values() for inner in field.type.references)
 
 
+def _tagged(fields: Mapping[str, Field]) -> list[int]:
+    return [field.offset + inner for field in fields.values() for inner in field.type.tagged]
+
+
+def _shape(scan: Scan, fields: Mapping[str, Field], element: ValueType | None = None,
+           first: int = 0) -> Shape | None:
+    """None where a GCDesc says all."""
+    if not isinstance(scan, Scan):
+        raise LayoutError(f"scan cannot be {scan!r}: use a member of Scan")
+    tagged = set(_tagged(fields))
+    fixed = {offset: offset in tagged for offset in _references(fields)}
+    if element is None:
+        return Shape(scan, fixed, {}, 0, 0) if tagged or scan is not Scan.DECLARED else None
+    inner = {offset: offset in element.tagged for offset in element.references}
+    needed = fixed or element.tagged or scan is not Scan.DECLARED
+    return Shape(scan, fixed, inner, first, element.size) if needed else None
+
+
 def _runs(references: Sequence[int]) -> list[Run]:
     runs: list[Run] = []
     for offset in references:
@@ -167,7 +189,8 @@ class Struct(ValueType):
         self.fields: Mapping[str, Field] = MappingProxyType(_place(name, fields, 0))
         alignment = max((field.type.alignment for field in self.fields.values()), default=1)
         end = max((field.end for field in self.fields.values()), default=1)
-        super().__init__(name, align(end, alignment), alignment, _references(self.fields))
+        super().__init__(name, align(end, alignment), alignment, _references(self.fields),
+                         _tagged(self.fields))
 
 
 class Inline(ValueType):
@@ -180,27 +203,35 @@ class Inline(ValueType):
         if not isinstance(count, int) or count < 1:
             raise LayoutError(f"{name} needs a whole count of one or more")
         _check_size(name, element.size * count)
-        super().__init__(name, element.size * count, element.alignment,
-                         [index * element.size + inner
-                          for inner in element.references for index in range(count)])
+        references, tagged = (
+            [index * element.size + inner for inner in offsets for index in range(count)]
+            for offsets in (element.references, element.tagged))
+        super().__init__(name, element.size * count, element.alignment, references, tagged)
 
 
 class ObjectType(_Fixed):
-    """A type with a MethodTable. `gcdesc` holds the signed words in front of it, nearest first."""
+    """A type with a MethodTable. `gcdesc` holds the signed words in front of it, nearest first.
+
+    A type with a `shape` has no GCDesc.
+    """
 
     finalizer: Callable[[Any], object] | None = None
 
     def __init__(self, name: str, flags: int, base_size: int, gcdesc: Sequence[int],
-                 collectible: bool) -> None:
+                 collectible: bool, shape: Shape | None = None, scan: Scan = Scan.DECLARED) -> None:
         self.name = name
+        self.shape, self.scan = shape, scan
+        if shape:
+            flags, gcdesc = flags | constants.BESOM_TYPE_SHAPED, ()
+        front = [shape.address] if shape else gcdesc
         self.flags = (flags | (constants.BESOM_TYPE_HAS_REFERENCES if gcdesc else 0)
                       | (constants.BESOM_TYPE_COLLECTIBLE if collectible else 0))
         self.base_size = base_size
         self.gcdesc = tuple(gcdesc)
         self.collectible = collectible
-        self._memory = ffi.new("int64_t[]", [*reversed(gcdesc),
+        self._memory = ffi.new("int64_t[]", [*reversed(front),
                                              self.flags | base_size << HALF_WORD_BITS])
-        self.method_table = ffi.cast("besom_type *", self._memory + len(gcdesc))
+        self.method_table = ffi.cast("besom_type *", self._memory + len(front))
         self.address = address_of(self.method_table)
 
     def _series(self, references: Sequence[int]) -> list[Run]:
@@ -215,6 +246,10 @@ class ObjectType(_Fixed):
         """The offsets of an instance's references, from its declaration and not its GCDesc."""
         raise NotImplementedError
 
+    def is_tagged(self, offset: int) -> bool:
+        """Whether the slot at the offset is a VALUE."""
+        return False
+
     def __repr__(self) -> str:
         return self.name
 
@@ -224,7 +259,7 @@ class Class(ObjectType):
 
     def __init__(self, name: str, fields: Declarations | None = None, *, base: Class | None = None,
                  finalizer: Callable[[Any], object] | None = None, critical: bool = False,
-                 collectible: bool = False) -> None:
+                 collectible: bool = False, scan: Scan = Scan.DECLARED) -> None:
         if not isinstance(base, Class | None):
             raise LayoutError(f"the base of {name} is {base!r}, which is no class")
         inherited: Mapping[str, Field] = base.fields if base else {}
@@ -243,30 +278,50 @@ class Class(ObjectType):
         size = max(align(HEADER_BYTES + end), MIN_OBJECT_BYTES)
         self._references = _references(self.fields)
         runs = self._series(self._references)
+        self._tagged = frozenset(_tagged(self.fields))
         series = [word for offset, count in runs for word in (offset, count * WORD - size)]
         flags = ((constants.BESOM_TYPE_HAS_FINALIZER if self.finalizer else 0)
                  | (constants.BESOM_TYPE_CRITICAL_FINALIZER if self.critical else 0))
         super().__init__(name, flags, size, [len(runs), *series] if runs else [],
-                         collectible or bool(base and base.collectible))
+                         collectible or bool(base and base.collectible),
+                         _shape(scan, self.fields), scan)
 
     def slots(self, length: int = 0) -> Iterator[int]:
         return iter(self._references)
 
+    def is_tagged(self, offset: int) -> bool:
+        return offset in self._tagged
+
 
 class Array(ObjectType):
-    """A one-dimensional array type. Each instance has its own length."""
+    """A one-dimensional array type. Each instance has its own length.
 
-    first = ELEMENTS_OFFSET
+    `fields` lie between the length and the elements, as in a closure with its captured values.
+    """
+
+    _first = ELEMENTS_OFFSET
     _terminator_bytes = 0
 
-    def __init__(self, element: ValueType, *, collectible: bool = False) -> None:
+    def __init__(self, element: ValueType, *, collectible: bool = False,
+                 fields: Declarations | None = None,
+                 finalizer: Callable[[Any], object] | None = None,
+                 scan: Scan = Scan.DECLARED) -> None:
         self.element = _value_type(element, "the element of an array")
         if element.size > MAX_COMPONENT_BYTES:
             raise LayoutError(f"{element.name} takes {element.size} bytes; an array's element "
                               f"takes at most {MAX_COMPONENT_BYTES}")
+        name = f"{element.name}[]"
+        self.fields: Mapping[str, Field] = MappingProxyType(_place(name, fields or {}, self._first))
+        self.first = max((align(each.end) for each in self.fields.values()), default=self._first)
+        self._references, self._tagged = _references(self.fields), frozenset(_tagged(self.fields))
+        self.finalizer, self.critical = finalizer, False
+        if finalizer is not None and not callable(finalizer):
+            raise LayoutError(f"the finalizer of {name} is not callable")
         base_size = HEADER_BYTES + self.first + self._terminator_bytes
-        super().__init__(f"{element.name}[]", constants.BESOM_TYPE_HAS_COMPONENTS | element.size,
-                         base_size, self._encode(base_size), collectible)
+        flags = (constants.BESOM_TYPE_HAS_COMPONENTS | element.size
+                 | (constants.BESOM_TYPE_HAS_FINALIZER if finalizer else 0))
+        super().__init__(name, flags, base_size, self._encode(base_size), collectible,
+                         _shape(scan, self.fields, element, self.first), scan)
 
     def _encode(self, base_size: int) -> list[int]:
         runs = self._series(self.element.references)
@@ -284,15 +339,21 @@ class Array(ObjectType):
         return align(self.base_size + length * self.element.size)
 
     def slots(self, length: int = 0) -> Iterator[int]:
+        yield from self._references
         for index in range(length if self.element.references else 0):
             for inner in self.element.references:
                 yield self.first + index * self.element.size + inner
+
+    def is_tagged(self, offset: int) -> bool:
+        if offset < self.first or not self.element.tagged:
+            return offset in self._tagged
+        return (offset - self.first) % self.element.size in self.element.tagged
 
 
 class _String(Array):
     """System.String: UTF-16 code units right after the length, and a closing zero."""
 
-    first = CHARACTERS_OFFSET
+    _first = CHARACTERS_OFFSET
     _terminator_bytes = U16.size
 
     def __init__(self) -> None:

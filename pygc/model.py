@@ -7,8 +7,9 @@ here, then compare what the heap did with `predict`, or pass it to `check_safe`.
 from __future__ import annotations
 
 import enum
+import itertools
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 
@@ -34,6 +35,7 @@ class ModelObject:
     referenced: bool = False  # makes its ref-counted handles strong
     registered: bool = False  # for finalization
     suppressed: bool = False
+    conservative: bool = False  # what its slots refer to cannot move
 
     def targets(self) -> list[int]:
         return [target for target in (*self.slots.values(), self.loader) if target is not None]
@@ -120,6 +122,19 @@ class Model:
         for fault, culprits in faults.items():
             if culprits:
                 raise AssertionError(f"{fault}: {sorted(map(repr, culprits))}")
+
+    def pinned_by_guesses(self) -> set[int]:
+        """The objects that cannot move, because a reachable conservative one refers to them."""
+        holders = (self.objects[name] for name in self.reachable())
+        return {target for holder in holders if holder.conservative
+                for target in holder.slots.values() if target is not None}
+
+    def check_order(self, queue: Sequence[int]) -> None:
+        """Raises AssertionError unless ordered finalizers may come due in this order."""
+        below = {name: Model(self.objects, {None: name}).reachable() for name in queue}
+        for early, late in itertools.combinations(queue, 2):
+            if early in below[late] and late not in below[early]:
+                raise AssertionError(f"{early} is finalized before {late}, which reaches it")
 
     def apply(self, outcome: Outcome) -> None:
         """Makes the outcome the present state."""

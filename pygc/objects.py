@@ -6,12 +6,13 @@ import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from pygc.binding import address_of, bytes_at, constants, ffi, object_at, slot_at, words_at
+from pygc.binding import address_of, bytes_at, constants, ffi, object_at, slot_at
 from pygc.faults import DeadObjectError, MisuseError
-from pygc.layout import (HEADER_BYTES, REF, STRING, U32, WORD, Array, Class, Inline, ObjectType,
-                         Primitive, Struct, ValueType, integer)
+from pygc.layout import (HEADER_BYTES, REF, STRING, U32, VALUE, WORD, Array, Class, Inline,
+                         ObjectType, Primitive, Struct, ValueType, integer)
 from pygc.records import Space, space_or_none
 from pygc.signals import uninterrupted
+from pygc.values import Tagged
 
 if TYPE_CHECKING:
     from pygc.host import Host
@@ -24,7 +25,8 @@ MAX_HASH = (1 << 26) - 1  # the bits of the header word that .NET gives to a has
 
 def locate(shape: Shape, length: int, key: str | int) -> tuple[int, ValueType]:
     """The offset and type of a field or element."""
-    if isinstance(shape, Class | Struct):
+    if isinstance(shape, Class | Struct) or (
+            isinstance(shape, Array) and shape.fields and isinstance(key, str)):
         field = shape.fields.get(key) if isinstance(key, str) else None
         if field is None:
             raise KeyError(f"{shape.name} has no field {key!r}, only {list(shape.fields)}")
@@ -40,12 +42,23 @@ def locate(shape: Shape, length: int, key: str | int) -> tuple[int, ValueType]:
     return first + index % length * shape.element.size, shape.element
 
 
+def field_name(kind: ObjectType, offset: int) -> str | None:
+    """The name of the field that holds the offset, in the object or in one of its elements."""
+    shape: Shape = kind
+    if isinstance(kind, Array) and offset >= kind.first:
+        shape, offset = kind.element, (offset - kind.first) % kind.element.size
+    fields = shape.fields.values() if isinstance(shape, Class | Struct | Array) else ()
+    return next((field.name for field in fields if field.offset <= offset < field.end), None)
+
+
 def flatten(shape: Shape, length: int, offset: int, value: Any) -> Iterator[tuple[int, Any]]:
-    """The stores that an assignment stands for: an offset with bytes, an Object or None."""
+    """The stores that an assignment stands for: an offset with bytes, or with a slot's value."""
     if shape is REF:
         if not isinstance(value, Object | None):
             raise TypeError(f"a reference is an Object or None, not {type(value).__name__}")
         yield offset, value
+    elif shape is VALUE:
+        yield offset, value if isinstance(value, Tagged | Object) else integer("a value", value)
     elif isinstance(shape, Primitive):
         try:
             yield offset, shape.codec.pack(value)
@@ -62,6 +75,12 @@ def flatten(shape: Shape, length: int, offset: int, value: Any) -> Iterator[tupl
         for key, item in list(value.items() if isinstance(value, Mapping) else enumerate(value)):
             inner, kind = locate(shape, length, key)
             yield from flatten(kind, _count(kind), offset + inner, item)
+
+
+def target_of(value: Any) -> Object | None:
+    """The object that a store from `flatten` refers to."""
+    target = value.target if isinstance(value, Tagged) else value
+    return target if isinstance(target, Object) else None
 
 
 def _count(shape: Shape) -> int:
@@ -103,8 +122,8 @@ class Value:
         stores: list[tuple[int, Any]] = []
         done = 0
         for slot in self.type.references:
-            stores += [(offset + done, raw[done:slot]),
-                       (offset + slot, owner.host.wrap(words_at(start + slot)[0]))]
+            held = owner.host.read_slot(start + slot, slot in self.type.tagged)
+            stores += [(offset + done, raw[done:slot]), (offset + slot, held)]
             done = slot + WORD
         return [*stores, (offset + done, raw[done:])]
 
@@ -113,8 +132,8 @@ class Value:
         offset, kind = locate(self.type, self.length, key)
         offset += self._offset
         address = owner.address + offset
-        if kind is REF:
-            return owner.host.wrap(words_at(address)[0])
+        if kind is REF or kind is VALUE:
+            return owner.host.read_slot(address, kind is VALUE)
         if isinstance(kind, Primitive):
             return kind.codec.unpack(bytes_at(address, kind.size))[0]
         return Value(owner, kind, offset, _count(kind))
@@ -160,14 +179,18 @@ class Object(Value):
     def store(self, stores: list[tuple[int, Any]]) -> None:
         """For the host: makes all the stores that `flatten` gave, or none."""
         host, base = self.host, self.address
-        words: list[bytes | int] = [value if isinstance(value, bytes) else host.unwrap(value)
-                                    for _, value in stores]
+        words: list[bytes | int] = [
+            value if isinstance(value, bytes)
+            else host.encode(value) if self.type.is_tagged(offset) else host.unwrap(value)
+            for offset, value in stores]
         if host.frozen and self.frozen and not all(
-                value.frozen for _, value in stores if isinstance(value, Object)):
+                target.frozen for _, value in stores if (target := target_of(value))):
             raise MisuseError("a frozen object can only refer to frozen objects")
         for (offset, _), word in zip(stores, words):
             if isinstance(word, bytes):
                 bytes_at(base + offset, len(word))[:] = word
+            elif self.type.is_tagged(offset):
+                host.lib.besom_store_value(host.pointer, ffi.cast("void *", base + offset), word)
             else:
                 host.lib.besom_store(host.pointer, slot_at(base + offset), object_at(word))
 
@@ -239,7 +262,7 @@ class Object(Value):
 
     @uninterrupted
     def slots(self) -> list[int]:
-        """The offsets of its references, as the collector decodes them from the GCDesc."""
+        """The offsets of its references, as the collector decodes them from a GCDesc."""
         base = self.address
         found: list[int] = []
         visit = ffi.callback("void(besom_object **, void *)",

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from pygc.binding import constants, ffi, library, sized
 from pygc.faults import SettingsError
+from pygc.values import Tagging
 
 Record = TypeVar("Record")
 
@@ -80,16 +81,22 @@ class Settings:
     retain_memory: bool = False
     always_parallel: bool = False
     manual: bool = False
+    tagging: Tagging = Tagging()
+    ordered_finalizers: bool = False
 
     def to_c(self) -> Any:
         values = dataclasses.asdict(self)
+        values["shaped_types"] = True
+        if not isinstance(self.tagging, Tagging):
+            raise SettingsError(f"tagging cannot be {self.tagging!r}: use a Tagging")
+        masks = {name: unsigned(name, value) for name, value in values.pop("tagging").items()}
         values["verify"] = values.pop("verify_inside")
         values["background"] = background_setting(self.background)
         if self.mode not in list(Mode):
             raise SettingsError(f"mode cannot be {self.mode!r}: use a member of Mode")
         types = {name: field.type for name, field in ffi.typeof("besom_settings").fields}
-        return sized("besom_settings", **{name: unsigned(name, value, types[name])
-                                          for name, value in values.items()})
+        return sized("besom_settings", tagging=masks, **{name: unsigned(name, value, types[name])
+                                                         for name, value in values.items()})
 
 
 def background_setting(on: bool) -> int:
@@ -183,6 +190,8 @@ _CONVERTERS: Mapping[str, Callable[[Any], object]] = {
     "bool": bool,
     "tuple[int, ...]": tuple,
     "Space | None": space_or_none,
+    "Tagging": lambda masks: Tagging(*(getattr(masks, field.name)
+                                       for field in dataclasses.fields(Tagging))),
     **{kind.__name__: kind for kind in (Mode, Kind, Reason)},
 }
 

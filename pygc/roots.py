@@ -14,6 +14,7 @@ from pygc.model import HandleType
 from pygc.objects import Object
 from pygc.records import unsigned
 from pygc.signals import uninterrupted
+from pygc.values import Tagged
 
 
 def new_handle(host: Host, kind: HandleType, target: Any, extra: Any) -> Any:
@@ -94,6 +95,29 @@ class Root(Resource):
     def target(self, target: Object | None) -> None:
         self._check()
         self._cell[0] = self._inside(target, self._offset)
+
+    def _release(self) -> None:
+        del self._host.roots[self._cell]
+
+
+class ValueRoot(Resource):
+    """A tagged word that the host reports at each collection."""
+
+    def __init__(self, host: Host, value: Tagged | Object | int) -> None:
+        super().__init__(host)
+        self._cell = ffi.new("uintptr_t *", host.encode(value))
+        host.roots[self._cell] = constants.BESOM_ROOT_TAGGED
+
+    @property
+    def value(self) -> Any:
+        """A Tagged or an int."""
+        self._check()
+        return self._host.read_slot(address_of(self._cell), True)
+
+    @value.setter
+    def value(self, value: Tagged | Object | int) -> None:
+        self._check()
+        self._cell[0] = self._host.encode(value)
 
     def _release(self) -> None:
         del self._host.roots[self._cell]

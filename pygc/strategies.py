@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from hypothesis import strategies as st
 
 from pygc.heap import Heap
-from pygc.layout import (MAX_COMPONENT_BYTES, PRIMITIVES, REF, STRING, Array, Class, Inline,
-                         ObjectType, Struct, ValueType)
+from pygc.layout import (MAX_COMPONENT_BYTES, PRIMITIVES, REF, STRING, VALUE, Array, Class,
+                         Inline, ObjectType, Struct, ValueType)
 from pygc.model import Model, ModelObject
 from pygc.objects import Object
 from pygc.records import Mode, Settings
+from pygc.shapes import Scan
+from pygc.values import Tagging
 
-__all__ = ["Graph", "arrays", "classes", "graphs", "heap_settings", "object_types", "structs",
-           "value_types"]
+__all__ = ["Graph", "arrays", "classes", "graphs", "heap_settings", "object_types",
+           "shaped_types", "structs", "taggings", "value_types"]
 
 KIB = 1024
 MOST_FIELDS = 5
@@ -22,6 +24,9 @@ MOST_INLINE = 4
 MOST_LEAVES = 12
 MOST_ANCESTORS = 2
 REFERENCES = Array(REF)
+NAN_BOXES = (0xFFF8 << 48, 0x7FF8 << 48, 0)
+BOX_MASK = 0xFFF8 << 48
+TAG_MASKS = (1, 3, 7, 6, 15 << 47)
 
 
 def _named(kinds: list[ValueType], prefix: str = "f") -> dict[str, ValueType]:
@@ -74,6 +79,27 @@ def object_types() -> st.SearchStrategy[ObjectType]:
     return classes() | arrays() | st.just(STRING)
 
 
+@st.composite
+def shaped_types(draw: st.DrawFn) -> ObjectType:
+    """Classes and arrays with VALUE fields, with tails, and scanned in each way."""
+    kinds = st.recursive(st.sampled_from([VALUE, REF]) | st.sampled_from(PRIMITIVES), _composites,
+                         max_leaves=MOST_FIELDS)
+    fields = _named(draw(st.lists(kinds, max_size=MOST_FIELDS)))
+    scan = draw(st.sampled_from(Scan))
+    if draw(st.booleans()):
+        return Array(draw(kinds), fields=fields, scan=scan)
+    return Class(f"class{list(fields.values())}", fields, scan=scan)
+
+
+@st.composite
+def taggings(draw: st.DrawFn) -> Tagging:
+    """Low-bit tags, NaN-boxing, and both together."""
+    box_mask, box = draw(st.sampled_from([(0, 0), *((BOX_MASK, box) for box in NAN_BOXES)]))
+    tag_mask = draw(st.sampled_from(TAG_MASKS + (0,) * bool(box_mask)))
+    tags = 1 << tag_mask.bit_count()
+    return Tagging(box_mask, box, tag_mask, draw(st.integers(1, (1 << tags) - 1)))
+
+
 def heap_settings() -> st.SearchStrategy[Settings]:
     """Settings that make a small heap do much: tiny segments, nurseries and large objects."""
     return st.builds(
@@ -82,7 +108,8 @@ def heap_settings() -> st.SearchStrategy[Settings]:
         large_bytes=st.sampled_from([0, 4 * KIB]),
         nursery_bytes=st.sampled_from([0, 32 * KIB, 128 * KIB]),
         workers=st.sampled_from([1, 2, 3]), always_parallel=st.booleans(),
-        retain_memory=st.booleans())
+        retain_memory=st.booleans(), tagging=st.just(Tagging()) | taggings(),
+        ordered_finalizers=st.booleans())
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import itertools
 import struct
 
-from pygc.api import REF, Array, HandleType, Kind, Mode, Reason, Space
+from pygc.api import REF, Array, HandleType, Kind, Mode, Reason, Scan, Space, Tagged, ValueRoot
 from pygc.binding import bytes_at
-from pygc.layout import HEADER_BYTES, WORD
+from pygc.layout import ELEMENTS_OFFSET, HEADER_BYTES, WORD
 from pygc.model import Model, ModelHandle, ModelObject, Outcome
 from pygc.objects import MAX_HASH
 
@@ -19,6 +19,7 @@ class Mirror:
     def __init__(self, heap):
         self.heap = heap
         self.moving = heap.settings.mode is Mode.GENERATIONAL
+        self.tagging, self.ordered = heap.settings.tagging, heap.settings.ordered_finalizers
         self.model = Model()
         self.real = {}
         self.names = {None: None}
@@ -47,7 +48,8 @@ class Mirror:
         name = next(self._counter)
         self.real[name], self.names[made] = made, name
         self.model.objects[name] = ModelObject(loader=loader, frozen=segment is not None,
-                                               registered=kind.finalizer is not None)
+                                               registered=kind.finalizer is not None,
+                                               conservative=kind.scan is Scan.CONSERVATIVE)
         self._scribble(rng, made)
         self.images[name] = bytearray(made.image())
         self.places[name] = (made.address, made.space, made.young)
@@ -64,15 +66,35 @@ class Mirror:
     @staticmethod
     def _scribble(rng, made):
         """Random bytes in all that is no reference, so that a stray write or read shows."""
-        first = made.type.first if isinstance(made.type, Array) else WORD
+        first = min(made.type.first, ELEMENTS_OFFSET) if isinstance(made.type, Array) else WORD
         data = bytearray(rng.randbytes(made.size - HEADER_BYTES))
         for offset in made.type.slots(made.length):
             data[offset:offset + WORD] = bytes(WORD)
         bytes_at(made.address + first, len(data) - first)[:] = data[first:]
         made.hash_code = rng.randint(0, MAX_HASH)
 
+    def value_for(self, target):
+        """Each object has a tag of its own. Null is a number that looks like a heap address."""
+        if target is not None:
+            return Tagged(self.real[target], self.tagging.tags[target % len(self.tagging.tags)])
+        address = self.heap.host.lib.besom_heap_barrier(self.heap.host.pointer).low + 2 * WORD
+        return next(word for word in range(address, address + WORD)
+                    if not self.tagging.decode(word)[0])
+
+    @staticmethod
+    def holds_value(holder, offset, target):
+        """A conservative object gets a plain null, as it would keep what the number looks like."""
+        kind = holder.type
+        return kind.is_tagged(offset) and (target or kind.scan is not Scan.CONSERVATIVE)
+
+    def word_for(self, holder, offset, target):
+        if not self.holds_value(holder, offset, target):
+            return 0 if target is None else self.real[target].address
+        return self.heap.host.encode(self.value_for(target))
+
     def store(self, name, offset, target):
-        self.real[name].store([(offset, self.get(target))])
+        tagged = self.holds_value(self.real[name], offset, target)
+        self.real[name].store([(offset, self.value_for(target) if tagged else self.get(target))])
         self.model.objects[name].slots[offset] = target
 
     def copy(self, source, source_index, destination, destination_index, count):
@@ -98,6 +120,11 @@ class Mirror:
         if how.get("pinned") or how.get("conservative"):
             self.pins.add(key)
         return key
+
+    def add_value_root(self, target):
+        key = next(self._counter)
+        self.roots[key] = self.heap.value_root(self.value_for(target))
+        self.model.roots[key] = target
 
     def drop_root(self, key):
         self.roots.pop(key).close()
@@ -160,6 +187,9 @@ class Mirror:
     def _read_outcome(self):
         due = [self.names[each] for each in self.heap.due_finalizers()]
         assert len(due) == len(set(due)) and self.model.ready <= set(due)
+        if self.ordered:
+            self.model.check_order([name for name in due if name not in self.model.ready
+                                    and not self.real[name].type.critical])
         return Outcome(
             frozenset(name for name, each in self.real.items() if not each.alive),
             frozenset(key for key, handle in self.handles.items()
@@ -194,7 +224,7 @@ class Mirror:
         assert sum(each.freed_bytes for each in records) == sum(sizes)
 
     def _check_pins(self, outcome, large_may_move):
-        pinned = {self.model.roots[key] for key in self.pins}
+        pinned = {self.model.roots[key] for key in self.pins} | self.model.pinned_by_guesses()
         pinned |= {each.target for each in self.model.handles.values()
                    if each.type is HandleType.PINNED}
         for name, (address, space, _) in self.places.items():
@@ -220,13 +250,16 @@ class Mirror:
             twin, expected, image = self.model.objects[name], self.images[name][:], made.image()
             for offset, target in twin.slots.items():
                 struct.pack_into("Q", expected, HEADER_BYTES + offset,
-                                 0 if target is None else self.real[target].address)
+                                 self.word_for(made, offset, target))
             if made.type.finalizer:
                 assert made.suppressed == twin.suppressed
                 expected[HEADER_FLAGS_BYTE] = image[HEADER_FLAGS_BYTE]
             assert image == expected, f"object {name}, {made!r}, has changed"
         for key, root in self.roots.items():
-            assert root.target is self.get(self.model.roots[key])
+            if isinstance(root, ValueRoot):
+                assert root.value == self.value_for(self.model.roots[key])
+            else:
+                assert root.target is self.get(self.model.roots[key])
         for key, handle in self.handles.items():
             self._check_handle(handle, self.model.handles[key], self.offsets[key])
         assert set(self.heap.handles()) == set(self.handles.values())
@@ -249,6 +282,8 @@ def random_slot(rng, made):
     """The offset of one of the object's references, or None."""
     kind = made.type
     if not isinstance(kind, Array):
+        return rng.choice(list(kind.slots()) or [None])
+    if kind.fields and rng.random() < 0.5:
         return rng.choice(list(kind.slots()) or [None])
     if not made.length or not kind.element.references:
         return None

@@ -1,8 +1,8 @@
 """Everything that a program can do to a heap, each as one random step on a Mirror."""
 
 from heap_mirror import Mirror, random_slot
-from pygc.api import (I32, I64, REF, STRING, U8, Array, Class, FakeClock, HandleType, Heap, Inline,
-                      Mode, Struct)
+from pygc.api import (I32, I64, REF, STRING, U8, VALUE, Array, Class, FakeClock, HandleType, Heap,
+                      Inline, Mode, Scan, Struct, Tagging)
 from pygc.layout import HEADER_BYTES
 
 KIB = 1024
@@ -16,6 +16,14 @@ CLASSES = [
 ]
 BYTES, REFERENCES = Array(U8), Array(REF)
 ARRAYS = [REFERENCES, REFERENCES, Array(PAIR), BYTES, STRING]
+MIXED = {"car": VALUE, "plain": REF, "number": I64, "cdr": VALUE}
+VALUES = Array(VALUE)
+SHAPED = [
+    VALUES, Array(VALUE, fields=MIXED, finalizer=id), Array(U8, fields=MIXED),
+    Array(Struct("Mixed", MIXED)), Array(PAIR, fields={"number": I64}),
+    Class("Writer", MIXED, finalizer=id), *(Class("Cons", MIXED, scan=scan) for scan in Scan),
+    Array(PAIR, fields=MIXED, scan=Scan.CALLBACK), Array(VALUE, scan=Scan.CONSERVATIVE),
+]
 # The most bytes of elements in an array, and how often: past a card, a page and a segment.
 ARRAY_BYTES = {64: 40, 600: 30, 3 * KIB: 15, 12 * KIB: 6, 100 * KIB: 2}
 CROWD = 250  # objects, beyond which a step drops roots
@@ -27,7 +35,13 @@ AUTOMATIC = {"nursery_bytes": 32 * KIB}
 PARALLEL = {"workers": 3, "always_parallel": True}
 BACKGROUND = {**COMMON, "background": True, "pause_goal_ns": 1}
 SMALL_LARGE = {"large_bytes": 2 * KIB}
+LOW_TAGS = {"tagging": Tagging(tag_mask=7, reference_tags=0b101010), "ordered_finalizers": True}
+NAN_BOXED = {"tagging": Tagging(0xFFF8 << 48, 0xFFF8 << 48, 15 << 47, 0b1100),
+             "ordered_finalizers": True}
 SETUPS = {
+    "tagged-sweep-foreign": {**SWEEPING, **AUTOMATIC, **NAN_BOXED, "foreign": True},
+    "tagged-moving-foreign": {**COMMON, **AUTOMATIC, **SMALL_LARGE, **LOW_TAGS, "foreign": True},
+    "tagged-background-parallel": {**BACKGROUND, **AUTOMATIC, **PARALLEL, **NAN_BOXED},
     "sweep": {**SWEEPING, "manual": True},
     "sweep-automatic-parallel": {**SWEEPING, **AUTOMATIC, **PARALLEL, **SMALL_LARGE},
     "sweep-foreign": {**SWEEPING, **AUTOMATIC, "foreign": True},
@@ -58,6 +72,7 @@ class Mutator(Mirror):
         super().__init__(Heap(clock=FakeClock(tick_ns=1000), **options))
         self.foreign = options.get("foreign", False)
         self.background = options.get("background", False)
+        self.shaped = SHAPED if "tagging" in options else []
         self.collectibles = {}  # each type's loader
         self.segments = {}  # each frozen segment's objects
 
@@ -73,12 +88,13 @@ class Mutator(Mirror):
         return rng.choice([0, last, rng.randint(0, last)])
 
     def make(self, rng, kind=None, loader=None):
-        kind = kind or rng.choice(CLASSES + ARRAYS)
+        kind = kind or rng.choice(CLASSES + ARRAYS + 2 * self.shaped)
         length = None
         if isinstance(kind, Array):
             most, = rng.choices(list(ARRAY_BYTES), list(ARRAY_BYTES.values()))
             length = rng.randint(0, most // kind.element.size)
-        place, = rng.choices([None, "pinned", "large", "foreign"], [20, 2, 1, 4 * self.foreign])
+        foreign = self.foreign and kind.scan is not Scan.CONSERVATIVE
+        place, = rng.choices([None, "pinned", "large", "foreign"], [20, 2, 1, 4 * foreign])
         where = {place: True} if place else {"context": rng.randrange(2)}
         return self.new(rng, kind, length, loader=loader, **where)
 
@@ -136,7 +152,7 @@ class Mutator(Mirror):
 
     @step(4)
     def copy_elements(self, rng):
-        kind = rng.choice(ARRAYS[:3])
+        kind = rng.choice(ARRAYS[:3] + self.shaped[:1])
         ends = [self.pick(rng, lambda made: made.type is kind and not made.frozen) for _ in "sd"]
         if ends[0] is not None:
             source, destination = (len(self.real[name]) for name in ends)
@@ -148,6 +164,9 @@ class Mutator(Mirror):
     @step(5)
     def add_a_root(self, rng):
         target = self.maybe(rng)
+        if self.shaped and rng.random() < 0.4:
+            self.add_value_root(target)
+            return
         how = rng.choice([{}, {}, {"pinned": True}, {"conservative": True}])
         self.add_root(target, offset=rng.choice([None, self.inside(rng, target)]), **how)
 

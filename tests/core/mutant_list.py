@@ -3,6 +3,7 @@
 from mutant_planting import Mutant
 
 WALKS = "tests/core/test_state_machine.py"
+SHAPES = "tests/core/test_shaped_types.py"
 EDGES = "tests/core/test_boundaries.py"
 BIG = "tests/core/test_big_graphs.py"
 CYCLES = "tests/core/test_background_cycles.py"
@@ -27,6 +28,12 @@ MUTANTS = [
     Mutant("a free block overlaps the next object",
            "visit((Span){free, next}, argument)", "visit((Span){free, next + WORD}, argument)",
            WALKS),
+    Mutant("a moved reference loses its tag", "STORE(*slot, retargeted(word, object, now));",
+           "STORE(*slot, word ? now : word);", SHAPES),
+    Mutant("a guess's target is not pinned", "pin(&(Root){.object = target}, evacuator);",
+           "(void)target; (void)evacuator;", SHAPES),
+    Mutant("a cycle of finalizable objects is not seen as one",
+           "top(&search->heads) > number_of(object)", "false", SHAPES),
     # Barriers and cards
     Mutant("the barrier skips the bundle",
            "__atomic_store_n(&barrier->bundles[at >> BESOM_BUNDLE_SHIFT], 0xFF, __ATOMIC_RELAXED);",

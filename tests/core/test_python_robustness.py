@@ -82,6 +82,7 @@ CALLS = [
     call("heap", "handle", ".array", HandleType.WEAK_INTERIOR, offset=8),
     call("heap", "collect", 2, compact=True, compact_large=False, release=False, background=False,
          if_due=False, untraced=False),
+    call("heap", "value_root", ".node"), call("heap", "report_external", KIB),
     call("heap", "step", 1), call("heap", "hold", KIB, may_collect_all=True),
     call("heap", "configure", limit_bytes=0, background=True, pause_goal_ns=1, avoid_full=False),
     call("heap", "run_finalizers", 1), call("heap", "verify"), call("heap", "objects"),
