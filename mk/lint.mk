@@ -1,6 +1,6 @@
 # Static checks; every warning is an error. clang-tidy repeats only for files that changed.
 # The files of earlier releases in tests/compatibility are frozen.
-find_c = $(sort $(shell find $(wildcard bench csrc examples kernel tests) -name '$(1)' \
+find_c = $(sort $(shell find $(wildcard bench csrc examples kernel packaging tests) -name '$(1)' \
     -not -path 'tests/compatibility/*'))
 LINT_SOURCES := $(call find_c,*.c)
 LINT_HEADERS := $(call find_c,*.h)

@@ -14,9 +14,12 @@ wheel: build
 	    --wheel-dir "$(DIST)" .
 	@ls "$(DIST)"/besom_gc-*.whl
 
-nuget: build
+# With PLATFORMS=linux-x64, it needs no other compiler and holds only that library.
+nuget: platform-libraries
+	native=$$(mktemp -d) && trap 'rm -r "$$native"' EXIT && \
+	cp -r $(PLATFORMS:%=$(PORTS)/%) "$$native" && \
 	dotnet pack packaging/nuget/Besom.GC.nuspec --output "$(DIST)" --version $(LIBRARY_VERSION) \
-	    --property "build=$(abspath $(BUILD))"
+	    --property "native=$$native"
 
 # For setup.py: copies the products and those sources to $BUNDLE, laid out as in the checkout.
 bundle: products

@@ -10,7 +10,8 @@ TOOLS.win-x64 := x86_64-w64-mingw32-
 # $(PORTS)/NAME holds what goes into the NuGet package, and $(PORTS)/build/NAME the objects.
 PORTS := $(BUILD)/platforms
 library_of = $(PORTS)/$(1)/$(if $(filter win-%,$(1)),besom_clr.dll,libbesom_clr.so)
-PLATFORM_LIBRARIES = $(foreach name,$(PLATFORMS),$(call library_of,$(name)))
+PLATFORM_LIBRARIES = $(foreach name,$(PLATFORMS),$(call library_of,$(name))) \
+    $(patsubst %,$(PORTS)/%/choose_besom.o,$(filter linux-%,$(PLATFORMS)))
 # What else the tests run.
 PLATFORM_FIXTURES = $(WINDOWS)/layer.exe $(STRICT)/libbesom_clr.so
 
@@ -44,6 +45,10 @@ $(PORTS)/%/libbesom_clr.so: $(PORTS)/build/%/libbesom_clr.so
 .PRECIOUS: $(PORTS)/build/%/libbesom_clr.so
 $(PORTS)/build/%/libbesom_clr.so: anew
 	@$(MAKE) BUILD=$(@D) CC=$(TOOLS.$*)gcc OBJCOPY=$(TOOLS.$*)objcopy $@
+
+$(PORTS)/%/choose_besom.o: packaging/nuget/choose_besom.c
+	@mkdir -p $(@D)
+	$(TOOLS.$*)gcc -std=gnu11 $(WARNINGS) -O2 -U_FORTIFY_SOURCE -fPIC -c $< -o $@
 
 # Windows. The library needs only files that come with the system.
 WINDOWS := $(PORTS)/build/win-x64

@@ -1,64 +1,79 @@
-"""The NuGet package, in a new project whose only feed is the directory that holds it."""
+"""The NuGet package with this machine's library. tests/platforms has the slower ways to use it."""
 
+import json
 import shutil
+import subprocess
 
 import pytest
-from package_tools import CHECKOUT, run
-
-from pygc import __version__
+from nuget_project import ON_BESOM, ON_STOCK, Project, make_feed
+from package_tools import run
 
 pytestmark = pytest.mark.dotnet
-
-ON_BESOM, ON_STOCK = f"Hello from Besom {__version__}:", "Hello from the stock collector:"
-PROJECT = f"""<Project Sdk="Microsoft.NET.Sdk">
-  <PropertyGroup>
-    <OutputType>Exe</OutputType>
-    <TargetFramework>net10.0</TargetFramework>
-    <NuGetAudit>false</NuGetAudit>
-  </PropertyGroup>
-  <ItemGroup>
-    <PackageReference Include="Besom.GC" Version="{__version__}" />
-  </ItemGroup>
-</Project>"""
-FEEDS = """<configuration>
-  <packageSources><clear /><add key="besom" value="../feed" /></packageSources>
-  <config><add key="globalPackagesFolder" value="../packages" /></config>
-</configuration>"""
 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     place = tmp_path_factory.mktemp("nuget")
-    run("make", "--assume-old=build", "nuget", f"DIST={place / 'feed'}", cwd=CHECKOUT)
-    project = place / "my app"
-    project.mkdir()
-    (project / "app.csproj").write_text(PROJECT)
-    (project / "nuget.config").write_text(FEEDS)
-    shutil.copy(CHECKOUT / "examples" / "hello.cs", project)
-    return project
+    make_feed(place, "PLATFORMS=linux-x64", alone=True)
+    return Project.create(place / "my app")
 
 
-def dotnet(project, verb, *arguments):
-    # The variable would beat nuget.config, and an older build of this version may lie there.
-    return run("dotnet", verb, "--disable-build-servers", *arguments, cwd=project,
-               NUGET_PACKAGES=project.parent / "packages", DOTNET_TieredPGO=0)
+def publish(project, place, *arguments):
+    """Publishes, and moves the result to `place`. Returns what the build said."""
+    output = project.dotnet("publish", "-c", "Debug", "--output", "published", *arguments)
+    shutil.move(project.directory / "published", place)
+    return output
 
 
 def test_one_package_reference_puts_dotnet_run_on_besom_and_one_property_undoes_it(project):
-    assert ON_BESOM in dotnet(project, "run")
-    assert ON_STOCK in dotnet(project, "run", "--no-restore", "-p:UseBesom=false")
+    assert ON_BESOM in project.dotnet("run")
+    assert ON_STOCK in project.dotnet("run", "--no-restore", "-p:UseBesom=false")
 
 
-def test_a_published_program_runs_on_besom_after_it_is_moved(project, tmp_path):
-    output = dotnet(project, "publish", "--configuration", "Debug", "--output", "published")
-    assert "warning" not in output
-    shutil.move(project / "published", tmp_path / "moved")
-    assert ON_BESOM in run(tmp_path / "moved" / "app", cwd="/")
+def test_the_sdks_own_development_settings_stay_beside_besoms(project):
+    for _ in range(2):
+        project.dotnet("build", "-p:GenerateRuntimeConfigDevFile=true")
+    built = project.directory / "bin" / "Debug" / "net10.0"
+    text = (built / "app.runtimeconfig.dev.json").read_text()
+    assert json.loads(text)["runtimeOptions"]["additionalProbingPaths"]
+    assert text.count("System.GC.Name") == 1 and ON_BESOM in run(built / "app", cwd="/")
 
 
-def test_a_build_for_another_platform_keeps_the_stock_collector_and_says_so(project, tmp_path):
-    output = dotnet(project, "build", "--runtime", "linux-arm64", "-p:UseAppHost=false",
-                    "-p:DisableTransitiveFrameworkReferenceDownloads=true", "--output", tmp_path)
-    assert "BESOM001" in output and "not linux-arm64" in output
-    assert "System.GC.Name" not in (tmp_path / "app.runtimeconfig.json").read_text()
-    assert not (tmp_path / "libbesom_clr.so").exists()
+def test_a_portable_program_starts_without_a_library_and_the_build_says_how_to_choose_one(
+        project, tmp_path):
+    place = tmp_path / "moved"
+    output = publish(project, place)
+    assert "BESOM003" in output and "DOTNET_GCPath" in output
+    library = place / "besom" / "linux-x64" / "libbesom_clr.so"
+    assert ON_BESOM in run(place / "app", cwd="/", DOTNET_GCPath=library)
+    assert list(place.rglob("*besom_clr*")) == [library]
+    library.unlink()  # as on a platform that cannot load it
+    assert ON_STOCK in run(place / "app", cwd="/")
+
+
+@pytest.fixture(scope="module")
+def published(project, tmp_path_factory):
+    place = tmp_path_factory.mktemp("published") / "moved"
+    assert "warning" not in publish(project, place, "--runtime", "linux-x64")
+    return place
+
+
+def test_a_program_published_for_a_platform_runs_on_besom_after_it_is_moved(published):
+    assert ON_BESOM in run(published / "app", cwd="/")
+
+
+def test_a_tool_elsewhere_that_borrows_the_programs_settings_starts_once_given_the_path(
+        published, tmp_path):
+    tool = shutil.copy(published / "app.dll", tmp_path / "tool.dll")
+    command = ["dotnet", "exec", "--runtimeconfig", published / "app.runtimeconfig.json", tool]
+    assert "0x8007007E" in subprocess.run(command, capture_output=True, text=True).stderr
+    assert ON_BESOM in run(*command, cwd="/", DOTNET_GCPath=published / "libbesom_clr.so")
+
+
+def test_a_build_for_a_platform_with_no_library_keeps_the_stock_collector_and_says_so(
+        project, tmp_path):
+    output = project.dotnet("build", "--runtime", "osx-arm64", "-p:UseAppHost=false",
+                            "--output", tmp_path)
+    assert "BESOM001" in output and "no library for osx-arm64" in output
+    assert not any("System.GC.Name" in file.read_text() for file in tmp_path.glob("*.json"))
+    assert not list(tmp_path.rglob("*besom_clr*"))

@@ -12,7 +12,8 @@ MUSL = Platform("musl", "linux-musl-x64", LINUX_X64, on_musl)
 WINDOWS = Platform("windows", "win-x64", "win-x64/besom_clr.dll", on_wine, emulated=True)
 # This machine, with pages that fault unless they are committed.
 STRICT = Platform("strict-pages", "linux-x64", "strict/libbesom_clr.so", lambda program: [program])
-PLATFORMS = [OLD_GLIBC, MUSL, WINDOWS, STRICT]
+PUBLISHED_FOR = [OLD_GLIBC, MUSL, WINDOWS]  # by the tests of the NuGet package
+PLATFORMS = [*PUBLISHED_FOR, STRICT]
 
 
 def on_each_platform(collector):
