@@ -91,3 +91,8 @@ $(STRICT)/libbesom.so: $$(call strictly,$$(POSIX_OBJECTS))
 $(STRICT)/libbesom_clr.so: $(CLR_OBJECTS) $$(call strictly,$$(OS_OBJECTS))
 $(STRICT)/libbesom.so $(STRICT)/libbesom_clr.so: $(CORE_OBJECTS)
 	$(CC) $(CFLAGS) -shared -pthread -Wl,-z,defs,-z,now,-Bsymbolic-functions $^ -o $@
+
+strict-pages: setup-build venv
+	@$(MAKE) $(PARALLEL) $(if $(V),,--silent) $(STRICT)/libbesom.so
+	BESOM_BUILD=$(abspath $(STRICT)) $(PYTHON) -m pytest tests/core --numprocesses $(JOBS) \
+	    --dist loadfile $(PYTEST_FLAGS)

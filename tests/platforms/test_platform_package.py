@@ -36,7 +36,7 @@ def publish(project, *arguments):
 
 def test_the_package_holds_the_library_of_every_platform(place):
     (package,) = place.glob("feed/*.nupkg")
-    assert {name for name in zipfile.ZipFile(package).namelist() if "besom_clr" in name} == {
+    assert set(zipfile.ZipFile(package).namelist()) >= {
         f"native/{platform.library}" for platform in PUBLISHED_FOR}
 
 

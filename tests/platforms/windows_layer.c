@@ -9,7 +9,7 @@
 #define CHECK(condition)                                                                           \
     ((condition) ? (void)0 : (printf("line %d: %s\n", __LINE__, #condition), exit(1)))
 /* The program's own entry for an import is used instead of the system's. */
-#define REPLACE(function, stand_in) __typeof__(function) *__imp_##function = stand_in
+#define REPLACE(function, stand_in) __typeof__(&(function)) __imp_##function = (stand_in)
 
 #define PAGE ((size_t)BESOM_PAGE_BYTES)
 #define RACE_BYTES (256 * KIB)
