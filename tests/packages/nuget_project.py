@@ -12,7 +12,8 @@ ON_BESOM, ON_STOCK = f"Hello from Besom {__version__}:", "Hello from the stock c
 PROJECT = """<Project Sdk="Microsoft.NET.Sdk">
   <PropertyGroup>
     {properties}
-    <TargetFramework>net10.0</TargetFramework>
+    <Major>10</Major>
+    <TargetFramework>net$(Major).0</TargetFramework>
     <NuGetAudit>false</NuGetAudit>
     <InvariantGlobalization>true</InvariantGlobalization>
     <DisableTransitiveFrameworkReferenceDownloads>true</DisableTransitiveFrameworkReferenceDownloads>
@@ -50,4 +51,4 @@ class Project:
     def dotnet(self, verb, *arguments):
         # Packages go to a private folder: an older build of this version may lie in the user's.
         return run("dotnet", verb, "--disable-build-servers", *arguments, cwd=self.directory,
-                   NUGET_PACKAGES=self.directory.parent / "my packages", DOTNET_TieredPGO=0)
+                   NUGET_PACKAGES=self.directory.parent / "packages", DOTNET_TieredPGO=0)

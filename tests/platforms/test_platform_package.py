@@ -59,7 +59,7 @@ def test_a_portable_program_starts_on_every_platform_and_takes_besom_from_the_en
 @pytest.mark.parametrize("options", [
     [], ["-p:IncludeNativeLibrariesForSelfExtract=true"],
     ["-p:IncludeAllContentForSelfExtract=true"], ["--no-self-contained"],
-    ["-p:TargetFramework=net8.0"]], ids=" ".join)
+    ["-p:Major=8"]], ids=" ".join)
 def test_a_single_file_runs_on_besom(project, tmp_path, options):
     shared = SINGLE_FILE[1:] if "--no-self-contained" in options else SINGLE_FILE
     out = publish(project, "--runtime", "linux-x64", *shared, *options)
@@ -67,7 +67,9 @@ def test_a_single_file_runs_on_besom(project, tmp_path, options):
 
 
 def test_a_single_file_for_windows_runs_on_besom(project):
-    out = publish(project, "--runtime", WINDOWS.rid, *SINGLE_FILE)
+    # Wine 8 cannot map an assembly out of a single file, but it can unpack one.
+    out = publish(project, "--runtime", WINDOWS.rid, *SINGLE_FILE,
+                  "-p:EnableCompressionInSingleFile=true")
     assert ON_BESOM in run(*WINDOWS.launcher(out / "app.dll"), cwd="/")
 
 
@@ -81,7 +83,7 @@ def test_a_nativeaot_program_runs_on_besom_and_starts_even_without_the_library(p
 
 
 @pytest.mark.parametrize(("option", "reason"), [
-    ("-p:TargetFramework=net8.0", "must be self-contained"),
+    ("-p:Major=8", "must be self-contained"),
     ("-p:PlatformTarget=x86", "PlatformTarget")])
 def test_a_build_that_could_not_load_besom_names_no_collector_and_says_why(project, option, reason):
     output = project.dotnet("build", "--output", "out", option)

@@ -20,6 +20,7 @@ from pygc import paths
 pytestmark = pytest.mark.dotnet
 
 LAYER_CASES = re.findall(r" CASE\((\w+)\),", (HERE / "windows_layer.c").read_text())
+LOG_LIMIT = 16384
 COLLECTS = "Collecting.a_collection_counts_for_its_generation_and_the_younger_ones"
 
 
@@ -64,6 +65,18 @@ def test_the_log_goes_to_any_path_and_is_appended_to(tmp_path, folder):
     assert result.returncode == 0, result.stderr
     assert [json.loads(line)["index"] for line in log.read_text().splitlines()][:3] == [0, 1, 2]
     assert b"\r" not in log.read_bytes()
+
+
+def test_a_log_with_a_limit_is_rotated_while_it_is_open(tmp_path):
+    result = subprocess.run(
+        [*scenarios(), "Stacks.threads_throw_and_fault_amid_collections"], cwd=tmp_path,
+        env=os.environ | {"DOTNET_BesomLog": "журнал", "DOTNET_BesomLogLimit": str(LOG_LIMIT)},
+        capture_output=True, encoding="utf-8")
+    assert (result.returncode, result.stderr) == (0, "")
+    logs = list(tmp_path.iterdir())
+    assert len(logs) == 2 and sum(log.stat().st_size for log in logs) <= LOG_LIMIT
+    first = json.loads((tmp_path / "журнал").read_text().splitlines()[0])
+    assert first["index"] > 1 and first["process"]["program"] == "scenarios.exe"
 
 
 def test_a_log_that_cannot_be_opened_is_named_with_the_cause_whatever_the_settings_case(tmp_path):
