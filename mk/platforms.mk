@@ -55,7 +55,7 @@ WINDOWS := $(PORTS)/build/win-x64
 WINDOWS_CC := $(TOOLS.win-x64)gcc
 WINDOWS_CFLAGS := -D_WIN32_WINNT=0x0A00 -D__USE_MINGW_ANSI_STDIO=1
 WINDOWS_LIBRARIES := -static -lsynchronization
-WINDOWS_OS_SOURCES := $(sort $(wildcard csrc/os/*.c csrc/os/windows/*.c)) csrc/os/linux/settings.c
+WINDOWS_OS_SOURCES := $(sort $(wildcard csrc/os/*.c csrc/os/windows/*.c))
 WINDOWS_OBJECTS := $(patsubst %.c,$(WINDOWS)/%.o,$(CORE_SOURCES) $(WINDOWS_OS_SOURCES))
 WINDOWS_CLR_OBJECTS := $(CLR_SOURCES:%.c=$(WINDOWS)/%.o)
 

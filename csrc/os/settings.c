@@ -1,5 +1,5 @@
 /* The BESOM_* environment variables. */
-#include "../os.h"
+#include "os.h"
 
 #include <ctype.h>
 #include <errno.h>
