@@ -251,8 +251,9 @@ static void processor_time_counts_every_thread_but_the_caller(void) {
     int64_t seen_by_computer;
     besom_os_join_thread(NULL,
                          besom_os_start_thread(NULL, compute_until_counted, &seen_by_computer));
-    CHECK(besom_os_program_cpu_ns(NULL) >= COMPUTED_NS &&
-          seen_by_computer < (int64_t)COMPUTED_NS / 2);
+    /* Half, since each figure is rounded down to a tick. */
+    CHECK(besom_os_program_cpu_ns(NULL) > COMPUTED_NS / 2);
+    CHECK(seen_by_computer < (int64_t)COMPUTED_NS / 2);
 }
 
 #define CASE(function)                                                                             \
