@@ -10,7 +10,7 @@
 
 /* Gaps below both of these are not worth a pause: shares of what is live, and segments. */
 #define TOLERATED_SHARE 4
-#define TOLERATED_SEGMENTS 8
+#define TOLERATED_SEGMENTS 16
 #define LEAST_WASTE_BYTES (16 * MIB) /* that is worth a cycle of its own */
 #define BUSY_RESTS 2                 /* pauses' lengths between two, while most of gen2 is gaps */
 #define CALM_RESTS 8

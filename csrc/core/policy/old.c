@@ -63,7 +63,7 @@ void bs_policy_learn_full(Policy *policy, const Census *after, const FullCost *c
     model->allocated = after->allocated_bytes;
     model->ended_early = cost->old_before < policy->decided.old_trigger;
     /* A program that has stopped filling its headroom has no use for the memory of its peak. */
-    if (after->compacting || (model->ended_early && model->last_period_ns > FIRST_LOOK_NS / 2))
+    if (model->ended_early && (after->compacting || model->last_period_ns > FIRST_LOOK_NS / 2))
         model->peak = policy->decided.kept_bytes = policy->idle.recent_bytes = 0;
     if (after->goals.timed && model->live >= TIMED_BYTES)
         series_add(&model->work_ns_per_mib, scaled(cost->work_ns, MIB, model->live));

@@ -5,17 +5,17 @@
 #include "model.h"
 
 /* Below these a space's partly filled segments are too large a share of it. */
-#define LEAST_NURSERY_BYTES (TUNE(LEASTN, 2) * MIB)
+#define LEAST_NURSERY_BYTES (TUNE(LEASTN, 3) * MIB)
 #define LEAST_GEN1_BYTES MIB
 #define ROOM_SHARE 4 /* of the room under a limit, for each: their survivors need as much again */
-#define FOOTPRINT_SHARE TUNE(FOOT, 3) /* for each at most, however fast the program allocates */
+#define FOOTPRINT_SHARE TUNE(FOOT, 5) /* for each at most, however fast the program allocates */
 /* Roots that take longer than this get a sixteenth of the time at most, whatever memory costs. */
 #define CHEAP_ROOTS_NS (200 * MICROSECOND_NS)
 #define ROOTS_SHARE 16
 #define FASTEST_NS_PER_MIB (50 * MICROSECOND_NS) /* at which a program can write to new memory */
 
 /* Of the pause goal, for the survivors of each generation. A pause may copy both. */
-#define AIM_PERCENT TUNE(AIM, 50)
+#define AIM_PERCENT TUNE(AIM, 70)
 #define CARD_BYTES 128                       /* take as long to copy as a card does to scan */
 #define TIMED_COPY_BYTES (256 * KIB)         /* with less, fixed costs hide the rate of copying */
 #define USUAL_COPY_NS_PER_MIB MILLISECOND_NS /* until it is measured, and without a clock */
@@ -28,6 +28,10 @@
     24              /* between samples, which then add about 4% of what tracing all would cost     \
                      */
 #define GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
+
+#define DYING_SHARE TUNE(DY, 8)    /* of the young objects: that fair share */
+#define LASTING_WEIGHT TUNE(SW, 3) /* bytes beside each of a generation in which nothing dies */
+#define PROMOTED_SHARE 4           /* of what gen1 promotes: the least that this is taken to cost */
 
 #define LEAST_STAYING_PINS 4096   /* cost a young collection about 100 microseconds */
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
@@ -147,28 +151,31 @@ static uint64_t promotion_ns(const Policy *policy, size_t bytes) {
                                                    policy->decided.old_goal - policy->old.live);
 }
 
-/* Survivors count as a cost of this nursery as far as a bigger one would give them time to die. */
-static size_t balanced_nursery(const Policy *policy, const Census *census) {
+/* How far bigger young generations would give objects time to die, in parts per million: fully
+ * while a fair share dies young, and not at all when nothing does. */
+static uint64_t promise(const YoungModel *model) {
+    return smaller(DYING_SHARE * (MILLION - next_survival(model, BESOM_GEN1)), MILLION);
+}
+
+static size_t nursery_cost_bytes(const Policy *policy) {
     const YoungModel *model = &policy->young;
     size_t copied = scaled(policy->decided.whole_nursery,
                            series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
     uint64_t lasting = next_survival(model, BESOM_GEN1);
     uint64_t survivors_ns =
         copy_ns(model, copied) + promotion_ns(policy, scaled(copied, lasting, MILLION));
-    uint64_t cost_ns = series_median(&model->fixed_ns) +
-                       scaled(survivors_ns * TUNE(COPYX, 100) / 100,
-                              MILLION - lasting * TUNE(IMMORTAL, 100) / 100, MILLION);
-    return bs_balanced_size(policy, census, allocated_in(policy, cost_ns));
+    return allocated_in(policy, series_median(&model->fixed_ns) +
+                                    scaled(survivors_ns, promise(model), MILLION));
 }
 
-static size_t balanced_gen1(const Policy *policy, const Census *census) {
+/* However cheap it seems, what gen1 promotes takes up the old headroom. */
+static size_t gen1_cost_bytes(const Policy *policy) {
     const YoungModel *model = &policy->young;
-    if (!model->gen1_promoted.count)
-        return 2 * LEAST_NURSERY_BYTES;
-    size_t promoted = series_mean(&model->gen1_promoted);
+    size_t promoted =
+        model->gen1_promoted.count ? series_mean(&model->gen1_promoted) : LEAST_NURSERY_BYTES;
     size_t entering = scaled(allocated_in(policy, promotion_ns(policy, promoted)),
                              series_mean(&model->samplers[BESOM_GEN0].survival), MILLION);
-    return bs_balanced_size(policy, census, larger(entering, promoted / TUNE(G1FLOOR, 4)));
+    return larger(entering, promoted / PROMOTED_SHARE);
 }
 
 /* The size of a generation whose collection takes the aim, at the worst recent survival. */
@@ -181,10 +188,14 @@ static size_t size_within_goal(const YoungModel *model, const Census *census, in
     return scaled(aim_ns(model, census), MIB, ns_per_mib);
 }
 
-/* Vacated memory raises no peak, so it may double a generation. */
-static size_t within_memory(const Policy *policy, const Census *census, size_t size) {
-    size = smaller(size, bs_footprint(policy) / FOOTPRINT_SHARE);
-    return size + smaller(bs_old_vacated(policy, census) / 2, size);
+/* Where nothing dies, a generation also needs room for its survivors: to be copied to, in reserve,
+ * and as a coarser step of the old budget. Vacated memory raises no peak, so it may double one. */
+static size_t balanced(const Policy *policy, const Census *census, size_t cost_bytes) {
+    uint64_t gain = promise(&policy->young);
+    cost_bytes = scaled(cost_bytes, MILLION, MILLION + LASTING_WEIGHT * (MILLION - gain));
+    size_t size = smaller(bs_balanced_size(policy, census, cost_bytes),
+                          bs_footprint(policy) / FOOTPRINT_SHARE);
+    return size + scaled(smaller(bs_old_vacated(policy, census) / 2, size), gain, MILLION);
 }
 
 void bs_young_decide(Policy *policy, const Census *census) {
@@ -194,12 +205,12 @@ void bs_young_decide(Policy *policy, const Census *census) {
     size_t segment = goals->segment_bytes, room = larger(census->spare_bytes / ROOM_SHARE, segment);
     uint64_t roots_ns = excess(series_median(&model->roots_ns), CHEAP_ROOTS_NS);
     size_t fitting = size_within_goal(model, census, BESOM_GEN0);
-    size_t nursery = larger(within_memory(policy, census, balanced_nursery(policy, census)),
+    size_t nursery = larger(balanced(policy, census, nursery_cost_bytes(policy)),
                             allocated_in(policy, ROOTS_SHARE * roots_ns));
     nursery = clamp(smaller(nursery, fitting) + segment / 2, LEAST_NURSERY_BYTES, room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
-    size_t gen1 = smaller(within_memory(policy, census, balanced_gen1(policy, census)),
+    size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
                           size_within_goal(model, census, BESOM_GEN1));
 
     decided->nursery = decided->whole_nursery = nursery;
