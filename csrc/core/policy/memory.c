@@ -21,10 +21,7 @@ static void decide_reserve(Policy *policy, const Census *census) {
         return;
     size_t next = excess(bs_young_next_copy(policy, census, decided->whole_nursery),
                          policy->young.tenured ? 0 : census->gen2_gaps);
-    decided->copy_reserve =
-        larger(larger(TUNE(RMEAN, 0) ? series_mean(taken) : series_most(taken), next),
-               census->goals.segment_bytes) *
-        TUNE(RES, 100) / 100;
+    decided->copy_reserve = larger(larger(series_most(taken), next), census->goals.segment_bytes);
     if (bs_has_ample_room(census, decided->copy_reserve + decided->whole_nursery))
         decided->warm_floor = decided->copy_reserve + WARM_AHEAD_BYTES;
 }

@@ -4,10 +4,6 @@
 
 #include "series.h"
 
-#ifndef TUNE
-#define TUNE(name, value) (value)
-#endif
-
 /* ---- policy.c ---- */
 
 /* Without a clock, a byte allocated stands for a nanosecond. */

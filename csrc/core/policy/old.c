@@ -4,10 +4,10 @@
 /* Bounds on the headroom. The least keeps a small heap from being collected all the time, and the
  * most bounds memory for a program that promotes faster than anything could mark. */
 #define LEAST_HEADROOM_BYTES (8 * MIB) /* half of it without young generations */
-#define LEAST_GROWTH_PERCENT TUNE(LEASTG, 20)
-#define MOST_GROWTH_PERCENT TUNE(MOSTG, 50)
-#define PEAK_HEADROOMS 4 /* at most, where the heap was bigger a moment ago */
-#define PEAK_LIFE_NS (TUNE(PEAKLIFE, 6) * SECOND_NS) /* over which such a peak is forgotten */
+#define LEAST_GROWTH_PERCENT 20
+#define MOST_GROWTH_PERCENT 50
+#define PEAK_HEADROOMS 4             /* at most, where the heap was bigger a moment ago */
+#define PEAK_LIFE_NS (6 * SECOND_NS) /* over which such a peak is forgotten */
 
 /* Until it is measured, and without a clock. */
 #define USUAL_WORK_NS_PER_MIB (500 * MICROSECOND_NS)
@@ -73,8 +73,7 @@ static size_t earned_headroom(const Policy *policy, const Census *census) {
     const OldModel *model = &policy->old;
     size_t growth = model->last_growth + excess(census->old_bytes, model->live);
     uint64_t period_ns = model->last_period_ns + time_of(census) - model->ended_ns;
-    size_t cost_bytes =
-        scaled(bs_old_work_ns(policy, model->live) * TUNE(OLDX, 100) / 100, growth, period_ns);
+    size_t cost_bytes = scaled(bs_old_work_ns(policy, model->live), growth, period_ns);
     size_t conserve = census->goals.conserve;
     size_t most = MOST_GROWTH_PERCENT * (census->goals.generational ? 2 : 3) / 2;
     if (bs_policy_is_pressed(census))
@@ -98,9 +97,10 @@ static size_t peak_bytes(const OldModel *model, const Census *census) {
                   PEAK_LIFE_NS);
 }
 
+/* A steady program's need varies by a quarter from cycle to cycle, and that is no fall. */
 size_t bs_old_vacated(const Policy *policy, const Census *census) {
     return excess(peak_bytes(&policy->old, census),
-                  larger(census->old_bytes, needed_bytes(policy, census)));
+                  larger(census->old_bytes, needed_bytes(policy, census) / 4 * 5));
 }
 
 static size_t headroom_bytes(const Policy *policy, const Census *census) {

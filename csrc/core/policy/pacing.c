@@ -56,7 +56,9 @@ uint64_t bs_policy_marking_ns(const Policy *policy, const Census *census, bool a
                                               : FIRST_ATTEMPT_PERCENT;
     size_t doublings = excess(census->attempts, PATIENT_ATTEMPTS) +
                        excess(overshoot(policy, census), PATIENT_OVERSHOOT);
-    return larger(census->goals.pause_goal_ns * percent / PERCENT, 1)
+    /* Stopping the program costs the same however little is then marked. */
+    uint64_t fixed_ns = smaller(series_median(&policy->young.fixed_ns), SECOND_NS);
+    return larger(larger(census->goals.pause_goal_ns, fixed_ns) * percent / PERCENT, 1)
            << smaller(doublings, MOST_DOUBLINGS);
 }
 

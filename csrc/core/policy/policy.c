@@ -2,10 +2,10 @@
 #include "model.h"
 
 /* Percent of time that 1% more memory must save to be worth it, in hundredths. */
-#define MEMORY_PRICE TUNE(PRICE, 100)
+#define MEMORY_PRICE 100
 #define PRESSED_PRICES 8 /* times as much, under a high memory load */
 /* What a process is taken to occupy beside its heap. It keeps a tiny heap from thrashing. */
-#define PROCESS_BYTES (TUNE(BASE, 32) * MIB)
+#define PROCESS_BYTES (32 * MIB)
 #define AMPLE_ROOM 8 /* times the need: spending that cannot bring the limit near */
 /* A handle or a finalizable object takes as long as marking so many bytes of objects. */
 #define ENTRY_BYTES 128

@@ -5,18 +5,19 @@
 #include "policy.h"
 
 #define MILLION 1000000
+#define MOST_SCALED ((uint64_t)1 << 56) /* a hundred such can be added up */
 
 _Static_assert(COUNT(((Series *)0)->values) == SERIES_LENGTH, "cffi needs the length spelt out");
 
-/* value x numerator / denominator, without overflow. */
+/* value x numerator / denominator, but at most MOST_SCALED. */
 INLINE uint64_t scaled(uint64_t value, uint64_t numerator, uint64_t denominator) {
     uint64_t product;
     denominator = larger(denominator, 1);
     if (!__builtin_mul_overflow(value, numerator, &product))
-        return product / denominator;
+        return smaller(product / denominator, MOST_SCALED);
     uint64_t quotient = larger(value, numerator) / denominator;
-    return __builtin_mul_overflow(quotient, smaller(value, numerator), &product) ? UINT64_MAX
-                                                                                 : product;
+    bool overflows = __builtin_mul_overflow(quotient, smaller(value, numerator), &product);
+    return overflows ? MOST_SCALED : smaller(product, MOST_SCALED);
 }
 
 INLINE uint64_t square_root(uint64_t value) {
@@ -38,7 +39,7 @@ INLINE size_t series_length(const Series *series) {
 /* Each of the rest is 0 for an empty series. */
 
 INLINE uint64_t series_last(const Series *series) {
-    return series->values[(series->count - 1) % SERIES_LENGTH];
+    return series->values[(series->count + SERIES_LENGTH - 1) % SERIES_LENGTH];
 }
 
 INLINE uint64_t series_mean(const Series *series) {

@@ -5,33 +5,32 @@
 #include "model.h"
 
 /* Below these a space's partly filled segments are too large a share of it. */
-#define LEAST_NURSERY_BYTES (TUNE(LEASTN, 3) * MIB)
+#define LEAST_NURSERY_BYTES (3 * MIB)
 #define LEAST_GEN1_BYTES MIB
 #define ROOM_SHARE 4 /* of the room under a limit, for each: their survivors need as much again */
-#define FOOTPRINT_SHARE TUNE(FOOT, 5) /* for each at most, however fast the program allocates */
+#define FOOTPRINT_SHARE 5 /* for each at most, however fast the program allocates */
 /* Roots that take longer than this get a sixteenth of the time at most, whatever memory costs. */
 #define CHEAP_ROOTS_NS (200 * MICROSECOND_NS)
 #define ROOTS_SHARE 16
 #define FASTEST_NS_PER_MIB (50 * MICROSECOND_NS) /* at which a program can write to new memory */
 
 /* Of the pause goal, for the survivors of each generation. A pause may copy both. */
-#define AIM_PERCENT TUNE(AIM, 70)
-#define CARD_BYTES 128                       /* take as long to copy as a card does to scan */
+#define AIM_PERCENT 70
+#define ENTRY_WEIGHT 2 /* one worker reads the handles and finalizers, and their time varies */
+#define CARD_BYTES 128 /* take as long to copy as a card does to scan */
 #define TIMED_COPY_BYTES (256 * KIB)         /* with less, fixed costs hide the rate of copying */
 #define USUAL_COPY_NS_PER_MIB MILLISECOND_NS /* until it is measured, and without a clock */
 
 /* Survival from which tracing a generation frees too little to pay. It is higher for gen1, as
  * what skips gen1 burdens the marker. */
-#define HIGH_GEN0_SURVIVAL (TUNE(HIGH0, 60) * MILLION / PERCENT)
-#define HIGH_GEN1_SURVIVAL (TUNE(HIGH1, 80) * MILLION / PERCENT)
-#define MOST_SKIPS                                                                                 \
-    24              /* between samples, which then add about 4% of what tracing all would cost     \
-                     */
-#define GAP_SHARE 8 /* of gen2: with more gaps than this, promotion copies into them */
+#define HIGH_GEN0_SURVIVAL (60 * MILLION / PERCENT)
+#define HIGH_GEN1_SURVIVAL (80 * MILLION / PERCENT)
+#define MOST_SKIPS 24 /* between samples, which then cost 4% of what tracing all would */
+#define GAP_SHARE 8   /* of gen2: with more gaps than this, promotion copies into them */
 
-#define DYING_SHARE TUNE(DY, 8)    /* of the young objects: that fair share */
-#define LASTING_WEIGHT TUNE(SW, 3) /* bytes beside each of a generation in which nothing dies */
-#define PROMOTED_SHARE 4           /* of what gen1 promotes: the least that this is taken to cost */
+#define DYING_SHARE 8    /* of the young objects: that fair share */
+#define LASTING_WEIGHT 3 /* bytes beside each of a generation in which nothing dies */
+#define PROMOTED_SHARE 4 /* of what gen1 promotes: the least that this is taken to cost */
 
 #define LEAST_STAYING_PINS 4096   /* cost a young collection about 100 microseconds */
 #define NURSERY_BYTES_PER_PIN KIB /* a bigger nursery, collected more rarely, affords more */
@@ -85,10 +84,11 @@ static void learn_times(YoungModel *model, const YoungCost *cost) {
     size_t copied = cost->to_gen1 + cost->to_gen2;
     uint64_t idle_cards = excess(cost->cards, cost->objects);
     uint64_t copy_ns = scaled(cost->move_ns, copied, copied + idle_cards * CARD_BYTES);
-    if (copied >= TIMED_COPY_BYTES)
+    /* A small copy cannot show that copying is slow, but it can show that it is fast. */
+    if (copied >= TIMED_COPY_BYTES || copy_ns < scaled(copied, copy_cost(model), MIB))
         series_add(&model->copy_ns_per_mib, scaled(copy_ns, MIB, copied));
     else
-        copy_ns = smaller(copy_ns, scaled(copied, copy_cost(model), MIB));
+        copy_ns = scaled(copied, copy_cost(model), MIB);
     series_add(&model->fixed_ns, cost->stop_ns + cost->roots_ns + cost->move_ns - copy_ns);
     series_add(&model->roots_ns, cost->roots_ns);
     series_add(&model->entry_ns_per_mib, scaled(cost->weak_ns, MIB, cost->claimed));
@@ -116,18 +116,20 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
            HIGH_GEN0_SURVIVAL);
     series_add(&model->program_ns_per_mib,
                after->goals.timed ? scaled(cost->program_ns, MIB, cost->claimed) : MIB);
-    if (after->goals.timed)
+    /* Workers share a short pause badly, so a nursery that was cut short overstates the costs. */
+    if (after->goals.timed && policy->decided.nursery == policy->decided.whole_nursery)
         learn_times(model, cost);
 }
 
 /* ---- Sizing ---- */
 
-/* The time that a generation's survivors may take. Where the fixed cost alone takes most of the
- * goal, a smaller generation would cost much throughput and shorten the pause little. */
+/* The time that a generation's survivors may take. Where the fixed cost takes most of the goal, a
+ * smaller generation would shorten the pause little, and where it takes all, throughput counts. */
 static uint64_t aim_ns(const YoungModel *model, const Census *census) {
-    uint64_t fixed = series_median(&model->fixed_ns);
-    uint64_t aim = scaled(excess(census->goals.pause_goal_ns, fixed), AIM_PERCENT, PERCENT);
-    return census->goals.timed ? larger(aim, fixed / 2) : UINT64_MAX / MIB;
+    uint64_t fixed = series_median(&model->fixed_ns), goal = census->goals.pause_goal_ns;
+    if (!census->goals.timed)
+        return MOST_SCALED;
+    return fixed > goal ? 2 * fixed : larger(scaled(goal - fixed, AIM_PERCENT, PERCENT), fixed / 2);
 }
 
 static uint64_t copy_ns(const YoungModel *model, size_t bytes) {
@@ -151,10 +153,11 @@ static uint64_t promotion_ns(const Policy *policy, size_t bytes) {
                                                    policy->decided.old_goal - policy->old.live);
 }
 
-/* How far bigger young generations would give objects time to die, in parts per million: fully
- * while a fair share dies young, and not at all when nothing does. */
-static uint64_t promise(const YoungModel *model) {
-    return smaller(DYING_SHARE * (MILLION - next_survival(model, BESOM_GEN1)), MILLION);
+/* How far more room would give objects time to die, in parts per million: fully while a fair share
+ * of this generation dies, and not at all when nothing does. Gen1 is sized by gen0's, as a gen1
+ * that is too small sees no deaths. */
+static uint64_t promise(const YoungModel *model, int generation) {
+    return smaller(DYING_SHARE * (MILLION - next_survival(model, generation)), MILLION);
 }
 
 static size_t nursery_cost_bytes(const Policy *policy) {
@@ -165,7 +168,7 @@ static size_t nursery_cost_bytes(const Policy *policy) {
     uint64_t survivors_ns =
         copy_ns(model, copied) + promotion_ns(policy, scaled(copied, lasting, MILLION));
     return allocated_in(policy, series_median(&model->fixed_ns) +
-                                    scaled(survivors_ns, promise(model), MILLION));
+                                    scaled(survivors_ns, promise(model, BESOM_GEN1), MILLION));
 }
 
 /* However cheap it seems, what gen1 promotes takes up the old headroom. */
@@ -182,16 +185,15 @@ static size_t gen1_cost_bytes(const Policy *policy) {
 static size_t size_within_goal(const YoungModel *model, const Census *census, int generation) {
     uint64_t survival = larger(series_most(&model->samplers[generation].survival),
                                next_survival(model, generation));
-    uint64_t ns_per_mib =
-        scaled(copy_cost(model), survival, MILLION) +
-        (generation ? 0 : TUNE(WEAKX, 2) * series_median(&model->entry_ns_per_mib));
+    uint64_t ns_per_mib = scaled(copy_cost(model), survival, MILLION) +
+                          (generation ? 0 : ENTRY_WEIGHT * series_median(&model->entry_ns_per_mib));
     return scaled(aim_ns(model, census), MIB, ns_per_mib);
 }
 
 /* Where nothing dies, a generation also needs room for its survivors: to be copied to, in reserve,
  * and as a coarser step of the old budget. Vacated memory raises no peak, so it may double one. */
-static size_t balanced(const Policy *policy, const Census *census, size_t cost_bytes) {
-    uint64_t gain = promise(&policy->young);
+static size_t balanced(const Policy *policy, const Census *census, size_t cost_bytes,
+                       uint64_t gain) {
     cost_bytes = scaled(cost_bytes, MILLION, MILLION + LASTING_WEIGHT * (MILLION - gain));
     size_t size = smaller(bs_balanced_size(policy, census, cost_bytes),
                           bs_footprint(policy) / FOOTPRINT_SHARE);
@@ -205,13 +207,15 @@ void bs_young_decide(Policy *policy, const Census *census) {
     size_t segment = goals->segment_bytes, room = larger(census->spare_bytes / ROOM_SHARE, segment);
     uint64_t roots_ns = excess(series_median(&model->roots_ns), CHEAP_ROOTS_NS);
     size_t fitting = size_within_goal(model, census, BESOM_GEN0);
-    size_t nursery = larger(balanced(policy, census, nursery_cost_bytes(policy)),
-                            allocated_in(policy, ROOTS_SHARE * roots_ns));
+    size_t nursery =
+        larger(balanced(policy, census, nursery_cost_bytes(policy), promise(model, BESOM_GEN1)),
+               allocated_in(policy, ROOTS_SHARE * roots_ns));
     nursery = clamp(smaller(nursery, fitting) + segment / 2, LEAST_NURSERY_BYTES, room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
-    size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
-                          size_within_goal(model, census, BESOM_GEN1));
+    size_t gen1 =
+        smaller(balanced(policy, census, gen1_cost_bytes(policy), promise(model, BESOM_GEN0)),
+                size_within_goal(model, census, BESOM_GEN1));
 
     decided->nursery = decided->whole_nursery = nursery;
     decided->gen1 = clamp(gen1, LEAST_GEN1_BYTES, room);
