@@ -7,3 +7,9 @@ PRODUCTS += $(BUILD)/libbesom_policy.so
 $(BUILD)/libbesom_policy.so: $(POLICY_SOURCES) $(POLICY_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(POLICY_FLAGS) $(CFLAGS) $(LDFLAGS) $(POLICY_SOURCES) -o $@
+
+# For tests/policy: it notes each sum, difference or product that wraps around. gcc cannot check
+# unsigned ones.
+$(BUILD)/policy/checked.so: tests/policy/wraps.c $(POLICY_SOURCES) $(POLICY_HEADERS)
+	@mkdir -p $(@D)
+	clang $(POLICY_FLAGS) -fsanitize=integer -fno-sanitize-link-runtime $(POLICY_SOURCES) $< -o $@

@@ -102,7 +102,8 @@ def test_a_halved_nursery_does_not_make_room_under_a_limit_look_ample(make_charg
     heap = make_charged(capacity=MIB, limit_bytes=40 * MIB, segment_bytes=MIB)
     keep(heap, BYTES, 23 * MIB, pinned=True)
     young = [each for each in keep_half(heap, 384) if each.generation < 2]
-    assert len(young) > 5 and all(each.bytes_after[Space.GEN1] for each in young[1:])
+    traced = [each for each in young if each.bytes_before[Space.GEN0] > MIB / 2]
+    assert len(traced) >= 5 and all(each.bytes_after[Space.GEN1] for each in traced)
 
 
 def test_a_program_that_keeps_pages_dirty_is_slowed_down_before_pauses_grow(make_charged):

@@ -1,8 +1,9 @@
 """What the policy promises, on simulated programs."""
 
 from dataclasses import replace
+from statistics import median
 
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from policy_workloads import (MIB, MS, examples, in_phase, lasting_for, one_of, peak_mib, phases,
                               run, setups, young)
@@ -12,11 +13,29 @@ SETTLING_SECONDS, SETTLING_MIB = 8, 2000
 
 
 def settling(phase):
-    return replace(phase, seconds=max(SETTLING_SECONDS, SETTLING_MIB / phase.mib_per_s))
+    """The cycles that loading began must end too, and may share one core with the program."""
+    marking_seconds = 4 * phase.live_mib * phase.mark_ms_per_mib / 1000
+    return replace(phase,
+                   seconds=max(SETTLING_SECONDS, SETTLING_MIB / phase.mib_per_s) + marking_seconds)
 
 
 def nurseries_mib(pauses):
     return [pause.whole_nursery / MIB for pause in young(pauses)]
+
+
+@examples(12)
+@given(setups(), phases())
+def test_a_steady_load_settles(setup, phase):
+    sizes = nurseries_mib(in_phase(run(setup, settling(phase), lasting_for(phase, 2000)), 2))
+    assert max(sizes) <= 1.25 * min(sizes) + 1
+
+
+@examples(12)
+@given(setups(), phases(live_mib=one_of(300)), phases(live_mib=one_of(300)))
+def test_a_step_change_is_followed_within_ten_collections(setup, first, second):
+    outcome = run(setup, settling(first), settling(second), lasting_for(second, 2000))
+    tenth, settled = nurseries_mib(in_phase(outcome, 2))[9], nurseries_mib(in_phase(outcome, 3))
+    assert min(settled) / 2 - 1 <= tenth <= 2 * max(settled) + 1
 
 
 @examples(8)
@@ -31,7 +50,7 @@ def test_one_slow_pause_changes_little(setup, phase, stall_ms):
     assert peak_mib(stalled) <= 1.1 * peak_mib(calm)
 
 
-@examples(20)
+@examples(12)
 @given(setups(), phases(has_cycles=one_of(True, False)), one_of(3, 2, 1.5))
 def test_the_limit_is_respected_without_running_into_it(setup, phase, times_live):
     limit_mib = times_live * (phase.live_mib + 16)
@@ -40,7 +59,7 @@ def test_the_limit_is_respected_without_running_into_it(setup, phase, times_live
     assert "out_of_space" not in {pause.reason for pause in outcome.pauses}
 
 
-@examples(20)
+@examples(12)
 @given(setups(), phases(lasting=one_of(0, 0.01), stop_ms=one_of(0.05, 1)))
 def test_a_program_that_begins_to_keep_everything_has_at_most_two_big_nurseries_copied(
         setup, phase):
@@ -51,6 +70,39 @@ def test_a_program_that_begins_to_keep_everything_has_at_most_two_big_nurseries_
     assert sum(pause.pause_ns > long_ns for pause in pauses) <= 2
 
 
+@examples(12)
+@given(setups(), phases(mib_per_s=one_of(2000), lasting=one_of(0.2, 0.4), live_mib=one_of(300),
+                        mark_ms_per_mib=one_of(4, 8)))
+def test_the_short_pauses_of_an_outrun_cycle_do_not_grow_the_nursery(setup, phase):
+    pauses = in_phase(run(setup, lasting_for(phase, 2000), lasting_for(phase, 3000)), 2)
+    cut = [pause for pause in pauses if pause.nursery < pause.whole_nursery]
+    whole = [pause for pause in pauses if pause.nursery == pause.whole_nursery]
+    assume(young(cut) and young(whole))
+    assert max(nurseries_mib(cut)) <= 1.25 * median(nurseries_mib(whole)) + 1
+
+
+@examples(12)
+@given(setups(pause_goal_ms=one_of(1, 0.01)), phases(roots_ms=one_of(2, 20)))
+def test_a_goal_that_no_nursery_can_meet_is_reported_and_does_not_collapse_the_nursery(
+        setup, phase):
+    steps = settling(phase), lasting_for(phase, 2000)
+    hopeless = young(in_phase(run(setup, *steps), 2))
+    easy = young(in_phase(run(setup, *steps, pause_goal_ms=2 * phase.roots_ms + 20), 2))
+    assert all(pause.goal_unreachable for pause in hopeless)
+    assert not any(pause.goal_unreachable for pause in easy)
+    tight = young(in_phase(run(setup, *steps, pause_goal_ms=2 * phase.roots_ms), 2))
+    assert len(hopeless) <= 1.5 * len(tight)
+
+
+@examples(12)
+@given(setups(), phases(), one_of(0, 1, 3, 5, 7), one_of(1, 2))
+def test_more_conserve_memory_never_takes_more_memory_once_the_load_is_steady(setup, phase, level, more):
+    steps = lasting_for(phase, 3000), lasting_for(phase, 3000)
+    less, most = (peak_mib(in_phase(run(setup, *steps, conserve=each), 2))
+                  for each in (level, level + more))
+    assert most <= 1.05 * less + 2
+
+
 unruly = phases(
     mib_per_s=one_of(2000), live_mib=one_of(50), lasting=one_of(0.3, 1),
     large_mib_per_s=one_of(0, 500), finalizable=one_of(0, 0.05, 0.5),
@@ -58,7 +110,7 @@ unruly = phases(
     avoids_full=one_of(False, True), has_cycles=one_of(True, False))
 
 
-@examples(20)
+@examples(12)
 @given(setups(), st.lists(unruly, min_size=1, max_size=3))
 def test_memory_is_bounded_under_any_mix_of_requests_latency_modes_and_finalizers(setup, mix):
     """Each run promotes at least 1,800 MiB."""

@@ -154,12 +154,12 @@ static uint64_t promotion_ns(const Policy *policy, size_t bytes) {
 }
 
 /* How far more room would give objects time to die, in parts per million: fully while a fair share
- * of this generation dies, and not at all when nothing does. Gen1 is sized by gen0's, as a gen1
- * that is too small sees no deaths. */
-static uint64_t promise(const YoungModel *model, int generation) {
-    return smaller(DYING_SHARE * (MILLION - next_survival(model, generation)), MILLION);
+ * of the nursery dies, and not at all when nothing does. */
+static uint64_t promise(const YoungModel *model) {
+    return smaller(DYING_SHARE * (MILLION - next_survival(model, BESOM_GEN0)), MILLION);
 }
 
+/* Survivors that outlast gen1 too count half, as a bigger nursery would spare few of them. */
 static size_t nursery_cost_bytes(const Policy *policy) {
     const YoungModel *model = &policy->young;
     size_t copied = scaled(policy->decided.whole_nursery,
@@ -167,8 +167,9 @@ static size_t nursery_cost_bytes(const Policy *policy) {
     uint64_t lasting = next_survival(model, BESOM_GEN1);
     uint64_t survivors_ns =
         copy_ns(model, copied) + promotion_ns(policy, scaled(copied, lasting, MILLION));
-    return allocated_in(policy, series_median(&model->fixed_ns) +
-                                    scaled(survivors_ns, promise(model, BESOM_GEN1), MILLION));
+    uint64_t avoidable = scaled(promise(model), MILLION - lasting / 2, MILLION);
+    return allocated_in(policy,
+                        series_median(&model->fixed_ns) + scaled(survivors_ns, avoidable, MILLION));
 }
 
 /* However cheap it seems, what gen1 promotes takes up the old headroom. */
@@ -192,8 +193,8 @@ static size_t size_within_goal(const YoungModel *model, const Census *census, in
 
 /* Where nothing dies, a generation also needs room for its survivors: to be copied to, in reserve,
  * and as a coarser step of the old budget. Vacated memory raises no peak, so it may double one. */
-static size_t balanced(const Policy *policy, const Census *census, size_t cost_bytes,
-                       uint64_t gain) {
+static size_t balanced(const Policy *policy, const Census *census, size_t cost_bytes) {
+    uint64_t gain = promise(&policy->young);
     cost_bytes = scaled(cost_bytes, MILLION, MILLION + LASTING_WEIGHT * (MILLION - gain));
     size_t size = smaller(bs_balanced_size(policy, census, cost_bytes),
                           bs_footprint(policy) / FOOTPRINT_SHARE);
@@ -207,15 +208,13 @@ void bs_young_decide(Policy *policy, const Census *census) {
     size_t segment = goals->segment_bytes, room = larger(census->spare_bytes / ROOM_SHARE, segment);
     uint64_t roots_ns = excess(series_median(&model->roots_ns), CHEAP_ROOTS_NS);
     size_t fitting = size_within_goal(model, census, BESOM_GEN0);
-    size_t nursery =
-        larger(balanced(policy, census, nursery_cost_bytes(policy), promise(model, BESOM_GEN1)),
-               allocated_in(policy, ROOTS_SHARE * roots_ns));
+    size_t nursery = larger(balanced(policy, census, nursery_cost_bytes(policy)),
+                            allocated_in(policy, ROOTS_SHARE * roots_ns));
     nursery = clamp(smaller(nursery, fitting) + segment / 2, LEAST_NURSERY_BYTES, room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
-    size_t gen1 =
-        smaller(balanced(policy, census, gen1_cost_bytes(policy), promise(model, BESOM_GEN0)),
-                size_within_goal(model, census, BESOM_GEN1));
+    size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
+                          size_within_goal(model, census, BESOM_GEN1));
 
     decided->nursery = decided->whole_nursery = nursery;
     decided->gen1 = clamp(gen1, LEAST_GEN1_BYTES, room);
