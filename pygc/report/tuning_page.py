@@ -18,18 +18,19 @@ def added_to(page: Page, history: History) -> Page:
     if not any(pause.pause_ns for pause in history.pauses):
         return page
     diagnosis = diagnose(history)
-    findings = [_goal(history, diagnosis), _limit(history, diagnosis), *_shortage(diagnosis)]
-    notes, sections = list(history.notes), []
+    advice, notes, sections = [], list(history.notes), []
     try:
         prediction = predict(history, diagnosis)
     except PygcError as error:
         notes.append(f"No setting's effect is predicted from this log: {error}.")
     else:
-        findings += [_advice(each, prediction.recorded) for each in prediction.advice] or [
+        diagnosis = prediction.diagnosis
+        advice = [_advice(each, prediction.recorded) for each in prediction.advice] or [
             Finding("No setting is worth changing.", "None that was simulated gains a tenth.")]
         notes += _caveats(history, prediction)
         sections = [_section(prediction)] if prediction.advice else []
-    return replace(page, advice=findings, warnings=page.warnings + notes,
+    findings = [_goal(history, diagnosis), _limit(history, diagnosis), _shortage(diagnosis)]
+    return replace(page, advice=findings + advice, warnings=page.warnings + notes,
                    sections=sections + page.sections)
 
 
@@ -45,6 +46,9 @@ def _goal(history: History, diagnosis: Diagnosis) -> Finding:
 def _limit(history: History, diagnosis: Diagnosis) -> Finding:
     limit = history.settings.limit_mib * units.MIB
     forced = f"Want of memory forced {units.counted(diagnosis.forced, 'pause')}."
+    if diagnosis.ends_full:
+        return Finding("The program probably ran out of memory.", "The log ends with a full heap "
+                       f"of {units.size(diagnosis.peak_bytes)}: raise the limit, or find the leak.")
     if not limit:
         return Finding("The heap had no limit.", forced if diagnosis.forced else "")
     outcome = ("exceeded" if diagnosis.peak_bytes > limit else
@@ -53,12 +57,12 @@ def _limit(history: History, diagnosis: Diagnosis) -> Finding:
                    f"At most {diagnosis.peak_bytes / limit:.0%} of it was committed. {forced}")
 
 
-def _shortage(diagnosis: Diagnosis) -> list[Finding]:
+def _shortage(diagnosis: Diagnosis) -> Finding:
     if diagnosis.cause is None:
-        return [Finding("Nothing was short.")]
+        return Finding("Nothing was short.")
     claim, where = diagnosis.cause.value
     whole = "beyond the goal" if diagnosis.meets_limit else "paused"
-    return [Finding(claim, f"{diagnosis.share:.0%} of the time {whole} went to {where}.")]
+    return Finding(claim, f"{diagnosis.share:.0%} of the time {whole} went to {where}.")
 
 
 def _shown(figures: Figures) -> tuple[str, str, str]:

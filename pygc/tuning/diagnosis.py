@@ -10,6 +10,7 @@ from pygc.tuning.history import History, Settings
 
 ALLOWED_OVER = 0.01  # the share of pauses that may be longer than a goal that counts as met
 NOTABLE_FORCED = 0.1  # the share of the paused time from which want of memory matters
+LEAST_RELIEF = 0.05  # the share of the heap that a last resort must free to have helped
 FOR_MEMORY = ("out_of_space", "memory_load")
 
 
@@ -17,6 +18,7 @@ class Cause(Enum):
     """Why a pause was long: what is short, and how the log shows it."""
 
     MEMORY = ("Memory was short.", "collections that want of memory forced")
+    ROOM = ("Memory was short.", "collections that twice the limit would spare, by the simulator")
     STOPPING = ("Cores were short.", "pauses that mostly waited for threads to stop, as when "
                 "there are more busy threads than cores, or a CPU quota runs out")
     WORK = ("Cores were short.", "marking and copying, which more cores would share")
@@ -35,8 +37,9 @@ class Diagnosis:
     forced: int  # pauses for want of memory
     peak_bytes: int
     meets_limit: bool
-    cause: Cause | None  # None if both were met
-    share: float  # that the cause has of the time beyond the goal, or of all pauses for MEMORY
+    ends_full: bool  # the last pause was a last resort, and freed next to nothing
+    cause: Cause | None  # None if nothing was short
+    share: float  # that the cause has of the time paused, or only of that beyond the goal
 
 
 def _cause(pause: Pause, settings: Settings) -> Cause:
@@ -62,7 +65,11 @@ def diagnose(history: History) -> Diagnosis:
     forced = [pause.pause_ns for pause in pauses if pause.reason in FOR_MEMORY]
     forced_share = sum(forced) / max(sum(pause.pause_ns for pause in pauses), 1)
     peak = max(pause.committed_bytes for pause in pauses)
-    meets_limit = forced_share < NOTABLE_FORCED and not 0 < settings.limit_mib * MIB < peak
+    last = pauses[-1]
+    ends_full = ((last.kind, last.reason) == ("full", "out_of_space")
+                 and sum(last.bytes_after) > (1 - LEAST_RELIEF) * sum(last.bytes_before))
+    meets_limit = not (ends_full or forced_share >= NOTABLE_FORCED
+                       or 0 < settings.limit_mib * MIB < peak)
 
     cause, share = None, 0.0
     if not meets_limit:
@@ -73,4 +80,4 @@ def diagnose(history: History) -> Diagnosis:
             beyond[_cause(pause, settings)] += pause.pause_ns - goal_ns
         cause, most = beyond.most_common(1)[0]
         share = most / beyond.total()
-    return Diagnosis(len(over), meets_goal, len(forced), peak, meets_limit, cause, share)
+    return Diagnosis(len(over), meets_goal, len(forced), peak, meets_limit, ends_full, cause, share)

@@ -14,6 +14,9 @@ from pygc.tuning.history import History, Settings
 LEAST_RECORDS = 20
 TAIL = 0.99
 WORTHWHILE = 0.9  # a change must bring a figure down to this share
+CRAMPED = 0.25  # memory is short if a higher limit saves this share of the time paused
+# The model may need more room than the program did. Its limits are then all raised by one of these.
+SLACKS = (1, 1.1, 1.25, 1.5)
 MOST_MISFIT = 2  # the factor by which the model may miss the log's own figures without a warning
 
 
@@ -41,6 +44,7 @@ class Advice:
 
 @dataclass(frozen=True)
 class Prediction:
+    diagnosis: Diagnosis  # with what the simulations add to it
     recorded: Figures
     advice: list[Advice]
     is_rough: bool
@@ -51,22 +55,28 @@ def predict(history: History, diagnosis: Diagnosis) -> Prediction:
 
     Raises WorkloadError if the log cannot be modelled.
     """
+    if diagnosis.ends_full:
+        raise WorkloadError("it does not show how much memory the program needs")
     if len(history.records) < LEAST_RECORDS:
         raise WorkloadError(f"it takes {LEAST_RECORDS} pauses")
     model, recorded = _Model(history), Figures.of(history.records)
-    base = model.figures(history.settings)
+    base = model.baseline()
     if not base or not all(base) or not all(recorded):
         raise WorkloadError("the simulator cannot reproduce this run")
-    outcomes = {}
-    for change in changes(history.settings):
+    outcomes: dict[Change, Figures] = {}
+    for change in sorted(changes(history.settings), key=lambda each: each.is_hardware):
         if change.is_hardware and diagnosis.cause is not Cause.WORK:
             continue
         if figures := model.figures(change.settings):
             outcomes[change] = Figures(*(real * new / old
                                          for real, new, old in zip(recorded, figures, base)))
+            saved = 1 - figures.paused_ns / base.paused_ns
+            if (change.settings.limit_mib > history.settings.limit_mib and saved >= CRAMPED
+                    and diagnosis.cause is not Cause.MEMORY):
+                diagnosis = replace(diagnosis, meets_limit=False, cause=Cause.ROOM, share=saved)
     is_rough = any(not 1 / MOST_MISFIT <= base[aim] / recorded[aim] <= MOST_MISFIT
                    for aim in (TIME, MEMORY))
-    return Prediction(recorded, _best(outcomes, recorded, diagnosis), is_rough)
+    return Prediction(diagnosis, recorded, _best(outcomes, recorded, diagnosis), is_rough)
 
 
 def _best(outcomes: dict[Change, Figures], now: Figures, diagnosis: Diagnosis) -> list[Advice]:
@@ -84,7 +94,7 @@ def _best(outcomes: dict[Change, Figures], now: Figures, diagnosis: Diagnosis) -
 
 class _Model:
     def __init__(self, history: History) -> None:
-        self._recorded = history.settings
+        self._recorded, self._slack = history.settings, 1.0
         self._workload = fit.workload(history.records)
         # Records that begin in mid-run need a heap to begin with. Building it is not counted.
         self._first_phase = int(len(history.records) < len(history.pauses)
@@ -99,12 +109,19 @@ class _Model:
             return self._workload  # the program may have chosen GCLatencyMode.Batch itself
         return self._workload.changed(has_cycles=settings.background)
 
+    def baseline(self) -> Figures | None:
+        for self._slack in SLACKS if self._recorded.limit_mib else SLACKS[:1]:
+            if figures := self.figures(self._recorded):
+                return figures
+        return None
+
     def figures(self, settings: Settings) -> Figures | None:
         """None if it runs out of memory, or is beyond the simulator."""
         try:
             outcome = simulate(self._under(settings), cores=settings.workers,
-                               limit_mib=settings.limit_mib, pause_goal_ms=settings.pause_goal_ms,
-                               conserve=settings.conserve, nursery_mib=settings.nursery_mib)
+                               limit_mib=settings.limit_mib * self._slack,
+                               pause_goal_ms=settings.pause_goal_ms, conserve=settings.conserve,
+                               nursery_mib=settings.nursery_mib)
         except WorkloadError:
             return None
         pauses = [pause for pause in outcome.pauses if pause.phase >= self._first_phase]

@@ -57,6 +57,9 @@ def advised(tmp_path):
     ({}, {"limit_bytes": 32 * MIB}, "The limit of 32 MiB was met. At most 50% of it"),
     ({}, {"limit_bytes": 8 * MIB}, "The limit of 8 MiB was exceeded"),
     ({"reason": "out_of_space"}, {"limit_bytes": 16 * MIB}, "met, but only with effort"),
+    ({"reason": "out_of_space", "kind": "full"}, {"limit_bytes": 16 * MIB}, "only with effort"),
+    ({"reason": "out_of_space", "kind": "full", "bytes_after": [0, 0, 18 * MIB, 0, 0]}, {},
+     "The program probably ran out of memory"),
     ({"reason": "memory_load"}, {}, "Memory was short. 69% of the time paused"),
 ])
 def test_the_report_names_what_was_met_and_what_was_short(advised, odd_one, settings, said):
@@ -93,6 +96,21 @@ def test_a_fixed_nursery_that_overruns_the_goal_is_first_to_change(advised):
         for n in range(1, 41))
     aim, how, tail = re.search(r"For (.*?): (\S+)\. .*p99 pause .*?\((.*?)%", advised(log)).groups()
     assert (aim, how) == ("shorter pauses", "DOTNET_GCgen0size=0") and int(tail) <= -10
+
+
+@pytest.mark.parametrize("limit_mib, is_short", [(58, True), (66, True), (4096, False)])
+def test_memory_is_short_if_a_higher_limit_would_spare_many_collections(advised, limit_mib,
+                                                                        is_short):
+    """Beside 56 MiB of old data, each young collection copies the same amount. The least of the
+    limits is more than the program took, and less than its model does."""
+    log = "".join(
+        record(n, 4 * n, 1, generation=1, moved_bytes=MIB // 4, phase_ns={"roots": MS},
+               committed_bytes=58 * MIB, bytes_before=[MIB, MIB // 4, 56 * MIB, 0, 0],
+               bytes_after=[0, MIB // 4, 56 * MIB, 0, 0], **preface(limit_bytes=limit_mib * MIB))
+        for n in range(100, 400))
+    text = advised(log)
+    assert ("Memory was short" in text) == is_short
+    assert (f"time paused: DOTNET_GCHeapHardLimit={2 * limit_mib * MIB:#x}" in text) == is_short
 
 
 def test_a_log_that_begins_in_mid_run_is_modelled_with_its_heap_built(advised, monkeypatch):
