@@ -17,13 +17,16 @@ static struct {
     uint64_t version;
     const LayoutEntry *entries;
     uint64_t count;
-} descriptor __attribute__((used)) = {"Besom descriptor", &descriptor, LAYOUT_VERSION, entries, 0};
+    uint64_t sum; /* of their values and sizes: a stray write must not pass for a layout */
+} descriptor
+    __attribute__((used)) = {"Besom descriptor", &descriptor, LAYOUT_VERSION, entries, 0, 0};
 
 static void describe(const LayoutEntry *list) {
     for (; *list->name; list++) {
         if (descriptor.count == MOST_ENTRIES)
             clr_fatal("the descriptor for dumps has no room for %s", list->name);
         entries[descriptor.count++] = *list;
+        descriptor.sum += list->value + list->bytes;
     }
 }
 

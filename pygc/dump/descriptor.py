@@ -13,7 +13,7 @@ from pygc.errors import InputError
 LAYOUT_VERSION = 1
 MAGIC = b"Besom descriptor"
 # As in csrc/coreclr/dumps.c and csrc/core/base/layout.h. No version changes these two.
-_HEADER = struct.Struct("<16s4Q")  # magic, its own address, version, entries, their count
+_HEADER = struct.Struct("<16s5Q")  # magic, its own address, version, entries, count and sum
 _ENTRY = struct.Struct("<48s2Q")  # name, value, bytes
 _MOST_ENTRIES = 4096
 _MOST_LIBRARY_DATA_BYTES = 1 << 20
@@ -34,7 +34,7 @@ class Descriptor:
     def __init__(self, core: CoreFile) -> None:
         self.core = core
         self.address = _find(core)
-        _, _, version, table, count = _HEADER.unpack(core.read(self.address, _HEADER.size))
+        *_, version, table, count, total = _HEADER.unpack(core.read(self.address, _HEADER.size))
         if version != LAYOUT_VERSION:
             raise InputError(core.path, f"is from another version of Besom, with layout {version} "
                              f"where this pygc reads {LAYOUT_VERSION}: {_USE_ITS_OWN_PYGC}")
@@ -45,6 +45,8 @@ class Descriptor:
         self._entries = {
             name.rstrip(b"\0").decode(errors="replace"): (value, size)
             for name, value, size in _ENTRY.iter_unpack(core.read(table, count * _ENTRY.size))}
+        if sum(map(sum, self._entries.values())) != total:
+            raise self.damaged("the collector's descriptor")
         self.heap = self["heap"]
         if self.read(0, "in_pause"):
             raise InPause(core.path, "was taken in the middle of a collection's pause, when "

@@ -20,7 +20,8 @@ from pygc.dump.walk import Walk
 
 MOST_DUMPS = 30
 ELF_HEADER_BYTES, PROGRAM_HEADER_BYTES = 64, 56
-VERSION_OFFSET, ENTRIES_OFFSET, ENTRY_BYTES = 24, 32, 64  # of the descriptor
+VERSION_OFFSET, ENTRIES_OFFSET, ENTRY_BYTES, NAME_BYTES = 24, 32, 64, 48  # of the descriptor
+NET10_INTERFACE = 4
 
 
 @pytest.fixture(scope="module")
@@ -92,10 +93,12 @@ def test_a_dump_that_is_cut_short_anywhere_says_so(cores, scratch):
     (lambda names: names.address + VERSION_OFFSET, b"\x63", "of Besom, with layout 99"),
     (lambda names: entry(names, "Heap.space.starts"), b"x", "does not describe Heap.space.starts"),
     (lambda names: names.address, bytes(len(MAGIC)), "such as 0.1.0"),
-    (lambda names: entry(names, "runtime_interface") + ENTRY_BYTES - 2 * WORD, b"\x63",
-     "a .NET that this pygc does not know"),
+    # Its value and its size trade places, which keeps the sum.
+    (lambda names: entry(names, "runtime_interface") + NAME_BYTES,
+     struct.pack("<2Q", 0, NET10_INTERFACE), "a .NET that this pygc does not know"),
+    (lambda names: entry(names, "Segment.kind") + NAME_BYTES, b"\xff", "descriptor makes no sense"),
     (lambda names: names.heap + names["Heap.space.segment_bytes"], b"\1", "is damaged"),
-], ids=["layout", "field", "no descriptor", "runtime", "damage"])
+], ids=["layout", "field", "no descriptor", "runtime", "damaged entry", "damaged heap"])
 def test_a_dump_that_this_version_cannot_read_is_refused(cores, find, data, expected):
     with changed(cores / "heap", find, data) as path:
         assert expected in cause(path)
