@@ -140,6 +140,7 @@ class Collection:
     busy_workers: int = 0
     flags: int = 0  # the BESOM_COLLECT_* that apply
     goal_unreachable: bool = False
+    young_survived_bytes: tuple[int, ...] = (0, 0)  # of gen0 and of gen1
 
     def json(self) -> str:
         """The record as a line of the collection log."""

@@ -62,6 +62,12 @@ void besom_heap_stats(besom_heap *heap, besom_stats *stats) {
     bs_copy_sized(stats, stats->size, &now, sizeof now);
 }
 
+void besom_follow(besom_heap *heap, void (*visit)(const besom_survivors *survivors, void *argument),
+                  void *argument) {
+    heap->platform.follower.visit = visit;
+    heap->platform.follower.argument = argument;
+}
+
 void besom_inspect(besom_heap *heap, void (*run)(void *argument), void *argument) {
     bool token = bs_enter(&heap->collector);
     bs_world_stop(&heap->collector);

@@ -61,7 +61,7 @@ typedef struct clr_slot {
     { HEAP_SLOTS, NULL }
 extern const clr_slot clr_object_slots[], clr_world_slots[], clr_mode_slots[], clr_region_slots[],
     clr_notification_slots[], clr_statistics_slots[], clr_trace_slots[], clr_walk_slots[],
-    clr_frozen_slots[], clr_setting_slots[], clr_limit_slots[];
+    clr_profiler_slots[], clr_frozen_slots[], clr_setting_slots[], clr_limit_slots[];
 extern clr_interface clr_handle_manager;
 
 static inline besom_stats clr_stats(void) {
@@ -177,6 +177,12 @@ void clr_trace_start(const besom_collection *collection);
 void clr_trace_end(const besom_collection *collection, const besom_stats *stats);
 void clr_trace_allocation(const besom_context *context, besom_object *object, size_t bytes,
                           uint32_t flags);
+
+/* profilers.c: with the world stopped. */
+void clr_profile_start(const besom_collection *collection);
+void clr_profile_finalizable(besom_object *object); /* it was found dead */
+void clr_profile_finish(const besom_collection *collection);
+void clr_profile_resuming(void); /* at the end of every stop */
 
 /* walks.c */
 typedef void range_callback(void *argument, int generation, char *start, char *used_end, char *end);

@@ -14,7 +14,7 @@ static void begin(const besom_collection *collection) {
     clr_trace_start(collection);
     if (!is_background(collection))
         RUNTIME(begin_survivor_analysis, generation);
-    RUNTIME(diagnose_start, generation, collection->reason == BESOM_REASON_INDUCED);
+    clr_profile_start(collection);
     RUNTIME(start_work, generation, OLDEST_GENERATION);
     RUNTIME(before_scan_roots, generation, false, false);
 }
@@ -32,8 +32,7 @@ static void end(const besom_collection *collection) {
                 collection->survived_bytes, clr_trace_ranges);
     RUNTIME(done, collection->generation);
     /* A heap dump is taken in here, between the events that start and end the collection. */
-    RUNTIME(diagnose_end, collection->index, collection->generation, clr_trace_reason(collection),
-            is_background(collection));
+    clr_profile_finish(collection);
     clr_record_collection(collection, &stats);
     clr_modes_collected(collection);
     clr_trace_segments();

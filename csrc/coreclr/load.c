@@ -83,10 +83,10 @@ void clr_unknown_method(void) {
 static clr_interface *gather_heap_methods(void) {
     static clr_method methods[] = {[INITIALIZE] = (clr_method)initialize, SPARES_FROM(HEAP_SLOTS)};
     static clr_interface heap = {methods};
-    const clr_slot *const lists[] = {
-        clr_object_slots,       clr_world_slots,      clr_mode_slots,  clr_region_slots,
-        clr_notification_slots, clr_statistics_slots, clr_trace_slots, clr_walk_slots,
-        clr_frozen_slots,       clr_setting_slots,    clr_limit_slots};
+    const clr_slot *const lists[] = {clr_object_slots, clr_world_slots,        clr_mode_slots,
+                                     clr_region_slots, clr_notification_slots, clr_statistics_slots,
+                                     clr_trace_slots,  clr_walk_slots,         clr_profiler_slots,
+                                     clr_frozen_slots, clr_setting_slots,      clr_limit_slots};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
         for (const clr_slot *each = lists[i]; each->method; each++)
             methods[each->slot] = each->method;

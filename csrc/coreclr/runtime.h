@@ -175,6 +175,8 @@ _Static_assert(offsetof(barrier_parameters, bitwise) == 73, "WriteBarrierParamet
 /* The runtime's root flags and allocation flags have the values of BESOM_ROOT_* and BESOM_ALLOC_*.
  */
 typedef void root_callback(besom_object **slot, scan_context *context, uint32_t flags);
+typedef void survivor_callback(char *start, char *end, ptrdiff_t distance, void *context,
+                               bool compacting, bool hidden_from_profilers);
 typedef void weak_callback(besom_object **slot, uintptr_t *extra, void *first, void *second);
 
 /* IGCToCLREventSink. A member called unused_N stands for the methods from slot N on. */
@@ -253,9 +255,11 @@ typedef struct runtime_methods {
     besom_object *(*loader_object)(void *, besom_object *);
     clr_method unused_19;
     void (*diagnose_start)(void *, int generation, bool induced);
-    clr_method unused_21;
+    void (*update_bounds)(void *);
     void (*diagnose_end)(void *, size_t index, int generation, int reason, bool concurrent);
-    clr_method unused_23[4];
+    void (*walk_queued)(void *, void *argument);
+    void (*walk_survivors)(void *, void *argument, bool compacting);
+    clr_method unused_25[2];
     void (*set_barrier)(void *, barrier_parameters *);
     void (*enable_finalization)(void *, bool has_work);
     clr_method unused_29;

@@ -106,6 +106,7 @@ void clr_trace_start(const besom_collection *collection) {
     FIRE(triggered, reason);
     FIRE(start, (uint32_t)collection->index, (uint32_t)collection->generation, reason,
          collection->kind == BESOM_KIND_BACKGROUND ? TYPE_BACKGROUND : TYPE_BLOCKING);
+    clr_trace_ranges();
 }
 
 typedef struct space_history {
@@ -118,22 +119,31 @@ static bool is_condemned(const besom_collection *collection, int space) {
     return space <= collection->generation || collection->generation == OLDEST_GENERATION;
 }
 
-/* The core counts survivors as one sum. Large and pinned objects stay in their spaces, so their
- * shares are known; the rest is put down to the oldest generations first, which die least. */
+/* Of what was in the space. Nothing is promoted into the large and pinned spaces. */
+static uint64_t survived_bytes(const besom_collection *collection, int space) {
+    const uint64_t *young = collection->young_survived_bytes, *after = collection->bytes_after;
+    if (!is_condemned(collection, space))
+        return 0;
+    if (space != BESOM_GEN2)
+        return space < BESOM_GEN2 ? young[space] : after[space];
+    return after[BESOM_GEN0] + after[BESOM_GEN1] + after[BESOM_GEN2] - young[BESOM_GEN0] -
+           young[BESOM_GEN1];
+}
+
 static void describe_spaces(const besom_collection *collection, const besom_stats *stats,
                             space_history spaces[BESOM_SPACES]) {
-    uint64_t left = collection->survived_bytes;
-    for (int space = BESOM_SPACES - 1; space >= 0; space--) {
+    for (int space = 0; space < BESOM_SPACES; space++) {
         uint64_t before = collection->bytes_before[space], after = collection->bytes_after[space];
-        uint64_t most = !is_condemned(collection, space) ? 0 : space > BESOM_GEN2 ? after : before;
-        uint64_t survived = most < left ? most : left;
-        left -= survived;
+        uint64_t survived = survived_bytes(collection, space);
+        uint64_t stayed = !is_condemned(collection, space) ? before
+                          : space == BESOM_GEN1            ? 0
+                                                           : survived;
         spaces[space] =
             (space_history){.size_before = before + collection->gaps_before[space],
                             .free_list_before = collection->gaps_before[space],
                             .size_after = after + collection->gaps_after[space],
                             .free_list_after = collection->gaps_after[space],
-                            .promoted_in = after > before ? after - before : 0,
+                            .promoted_in = after > stayed ? after - stayed : 0,
                             .survived = survived,
                             .budget = space <= OLDEST_GENERATION ? stats->budget_bytes[space] : 0};
     }

@@ -1,13 +1,14 @@
 /* The walks behind heap dumps and profilers. The runtime asks with the world stopped. */
 #include "clr.h"
 
+#define LARGE_STEP_BYTES KIB /* less than any object that has pages of its own */
+
 enum { ROOT_PINNING = 1, ROOT_WEAK = 2, ROOT_REF_COUNTED = 8 };
 
 typedef bool object_callback(besom_object *object, void *context);
 typedef bool field_callback(besom_object *holder, besom_object **slot, void *context);
 typedef void handle_callback(besom_object **slot, besom_object *secondary, uint32_t flags,
                              scan_context *context, bool dependent);
-typedef void queued_callback(bool critical, besom_object *object);
 
 typedef struct walk {
     union {
@@ -15,7 +16,6 @@ typedef struct walk {
         field_callback *field;
         handle_callback *handle;
         root_callback *root;
-        queued_callback *queued;
         range_callback *range;
     } report;
     void *context;
@@ -90,18 +90,6 @@ static void diag_scan_finalize_queue(void *self, root_callback *report, scan_con
                           &(walk){.report.root = report, .context = context});
 }
 
-static bool report_queued(besom_object **slot, void *argument) {
-    uint32_t flags = (*slot)->type->flags;
-    ((walk *)argument)
-        ->report.queued(!(flags & BESOM_TYPE_HAS_COMPONENTS) && flags & clr.settings.critical_flag,
-                        *slot);
-    return true;
-}
-
-static void diag_walk_finalize_queue(void *self, void *collection, queued_callback *report) {
-    besom_walk_finalizers(clr.heap, report_queued, &(walk){.report.queued = report});
-}
-
 static uint32_t root_flags(const besom_handle *handle) {
     switch (besom_handle_type_of(handle)) {
     case BESOM_HANDLE_STRONG:
@@ -142,11 +130,35 @@ static void diag_scan_dependent_handles(void *self, handle_callback *report, int
                        &(walk){.report.handle = report, .context = context});
 }
 
+/* A young large object may die in any collection, which tools expect of gen0 alone. */
+static int generation_for_tools(const besom_object *object) {
+    int space = besom_space_of(clr.heap, object);
+    return space == BESOM_LARGE && besom_is_young(clr.heap, object) ? BESOM_GEN0 : space;
+}
+
+/* Large objects of all generations share segments, so each is a range of its own. */
+static void report_large_ranges(walk *state, char *at, const char *end) {
+    for (; at < end; at += LARGE_STEP_BYTES) {
+        besom_object *object = besom_find(clr.heap, at);
+        if (!object)
+            continue;
+        char *object_end = (char *)object + besom_object_size(object);
+        if (object != state->holder) /* or it began in the segment before */
+            state->report.range(state->context, generation_for_tools(object), (char *)object,
+                                object_end, object_end);
+        state->holder = object;
+        at = object_end;
+    }
+}
+
+/* A range is of references, each of which lies a header further on than its object's memory. */
 static bool report_range(const besom_segment_info *segment, void *argument) {
-    const walk *state = argument;
-    char *end = segment->start + segment->bytes;
-    if (segment->space >= 0)
-        state->report.range(state->context, segment->space, segment->start, end, end);
+    walk *state = argument;
+    char *start = segment->start + BESOM_HEADER_BYTES, *end = start + segment->bytes;
+    if (segment->space == BESOM_LARGE)
+        report_large_ranges(state, start, end);
+    else if (segment->space >= 0)
+        state->report.range(state->context, segment->space, start, end, end);
     return true;
 }
 
@@ -162,7 +174,7 @@ static void diag_descr_generations(void *self, range_callback *report, void *con
 /* The range is the object's own: a profiler may ask beside running threads. */
 static unsigned get_generation_with_range(void *self, besom_object *object, char **start,
                                           char **used_end, char **end) {
-    int space = besom_space_of(clr.heap, object);
+    int space = generation_for_tools(object);
     *start = (char *)object;
     *used_end = *end = *start + besom_object_size(object);
     return space < 0 ? FROZEN_GENERATION : (unsigned)space;
@@ -174,7 +186,6 @@ const clr_slot clr_walk_slots[] = {
     SLOT(DIAG_WALK_HEAP, diag_walk_heap),
     SLOT(DIAG_WALK_HEAP_WITH_AC_HANDLING, diag_walk_heap_outside_collection),
     SLOT(DIAG_SCAN_FINALIZE_QUEUE, diag_scan_finalize_queue),
-    SLOT(DIAG_WALK_FINALIZE_QUEUE, diag_walk_finalize_queue),
     SLOT(DIAG_SCAN_HANDLES, diag_scan_handles),
     SLOT(DIAG_SCAN_DEPENDENT_HANDLES, diag_scan_dependent_handles),
     SLOT(DIAG_DESCR_GENERATIONS, diag_descr_generations),

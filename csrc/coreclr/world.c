@@ -61,6 +61,7 @@ static void stop_world(void *self) {
 }
 
 static void resume_world(void *self) {
+    clr_profile_resuming();
     clr_roll_close();
     clr.in_pause = false;
     RUNTIME(restart, true);
@@ -153,7 +154,10 @@ static bool is_referenced(void *self, besom_object *object) {
 }
 
 static bool finalize_eagerly(void *self, besom_object *object) {
-    return RUNTIME(finalize_eagerly, object);
+    bool dropped = RUNTIME(finalize_eagerly, object);
+    if (!dropped)
+        clr_profile_finalizable(object);
+    return dropped;
 }
 
 void clr_world_callbacks(besom_host *host) {
@@ -213,7 +217,5 @@ const clr_slot clr_world_slots[] = {
     /* Besom has no private events, and no program on Linux makes handles of the Java bridge. */
     SLOT(CONTROL_PRIVATE_EVENTS, ignore),
     SLOT(NULL_BRIDGE_OBJECTS_WEAK_REFS, ignore),
-    /* Never asked for, since the runtime is not told where survivors went. */
-    SLOT(DIAG_WALK_SURVIVORS_WITH_TYPE, ignore),
     END_OF_SLOTS,
 };

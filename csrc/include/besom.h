@@ -196,6 +196,9 @@ typedef struct besom_collection {
     uint32_t busy_workers; /* the most that found work at once */
     uint32_t flags;        /* the BESOM_COLLECT_* that apply; filled from BESOM_EVENT_BEGIN on */
     bool goal_unreachable; /* no nursery is small enough for the pause goal; at RESUMED */
+    /* Of gen0's and gen1's bytes_before, what survived. If both went to gen2 in a young collection,
+     * only the sum is exact. */
+    uint64_t young_survived_bytes[2];
 } besom_collection;
 
 /* Writes the record as one line of versioned JSON, with a newline and a closing NUL. Returns the
@@ -587,6 +590,24 @@ typedef struct besom_stats {
 
 /* Set stats->size first. Takes no lock: beside running threads, figures may be slightly apart. */
 void besom_heap_stats(besom_heap *heap, besom_stats *stats);
+
+/* ---- Following objects through collections, for profilers ------------------------------------*/
+
+/* Adjacent objects that survived. Both addresses are the first one's, and equal if it stayed. */
+typedef struct besom_survivors {
+    size_t size;
+    char *before, *after;
+    size_t bytes;
+    uint64_t pass; /* rises; the moves of one pass are simultaneous, and a later one may move on */
+} besom_survivors;
+
+/* Has visit() told of every move, and of every survivor of a young collection or of a slice that
+ * promotes. Objects of BESOM_LARGE for which besom_is_young holds count as gen0 here. What survived
+ * any collection of gen2, or with BESOM_COLLECT_COMPACT, is what the heap holds at BESOM_EVENT_END.
+ * visit() is called by the thread that started the pause, and may not use the heap. NULL, the
+ * default, turns it off. Call this with the world stopped, or while no other thread uses it. */
+void besom_follow(besom_heap *heap, void (*visit)(const besom_survivors *survivors, void *argument),
+                  void *argument);
 
 /* ---- Inspection: with the world stopped, or with no other thread using the heap --------------*/
 

@@ -6,8 +6,8 @@ import re
 import signal
 
 import pytest
-from clr_subject import (HERE, MB, analyzer, capture, command, environment, play, running, succeed,
-                         tool, use)
+from clr_subject import (HERE, MB, analyzer, ask, capture, command, environment, play, read_log,
+                         running, succeed, tool, use)
 
 from pygc import dotnet
 
@@ -20,7 +20,7 @@ DUMP_OVERHEAD_BYTES = 250 * MB
 HEAP_DUMP = 2
 ALLOCATION, INDUCED, NOT_FORCED, COMPACTING, AGGRESSIVE = 0, 1, 7, 10, 17
 LOG_ALWAYS, INFORMATIONAL, VERBOSE = 0, 4, 5
-KEYWORD_GC = 1
+KEYWORD_GC, KEYWORD_SURVIVAL = 1, 0x400000
 SETTINGS = {"GCgen0size": 8 * MB}
 
 
@@ -79,6 +79,31 @@ def test_a_trace_has_each_collection_with_its_generation_reason_and_pause(besom,
     assert HEAP_MB <= collections[-1]["after_mb"] <= collections[-1]["before_mb"]
     # Both measure the same pauses; the trace adds the restarts.
     assert sum(each["pause_ms"] for each in collections) >= paused / 2
+
+
+def test_a_trace_agrees_with_the_log_and_its_survival_with_the_ranges_that_survived(tmp_path):
+    trace, log = tmp_path / "gc.nettrace", tmp_path / "log"
+    session = f"Microsoft-Windows-DotNETRuntime:{KEYWORD_GC | KEYWORD_SURVIVAL:#x}:{INFORMATIONAL}"
+    ask(SETTINGS | {"BesomLog": str(log), "EnableEventPipe": 1, "EventPipeConfig": session,
+                    "EventPipeOutputPath": str(trace)},
+        "fill 3", "collect 0", "drop", "fill 1", "collect 1", "fill 2", "collect 0", "drop",
+        f"hold {HELD}", "collect 2", "churn 20", "fill 2", "background", "induce 2 compacting")
+    records = [each for each in read_log(log) if each["kind"] != "slice"]
+    collections = read_trace(trace)
+    assert len(collections) == len(records) and "background" in {each["kind"] for each in records}
+    for found, record in zip(collections, records):
+        assert (found["index"], found["generation"]) == (record["index"], record["generation"])
+        assert found["reason"].startswith({"induced": "Induced", "allocation": "Alloc",
+                                           "idle": "Internal"}[record["reason"]])
+        # The suspension holds every phase but the first, and lies within the log's pauses.
+        inside_ns = sum(record["phase_ns"].values()) - record["phase_ns"]["stop"]
+        assert inside_ns <= found["pause_ms"] * 1e6 <= sum(
+            each["pause_ns"] for each in read_log(log) if each["index"] == record["index"])
+        for when in ("before", "after"):
+            assert found[f"sizes_{when}"] == [
+                used + gaps for used, gaps in zip(record[f"bytes_{when}"], record[f"gaps_{when}"])]
+        assert found["survived"] == found["in_ranges"], record
+    assert collections[1]["survived"][1] < MB <= collections[1]["survived"][0]
 
 
 @pytest.mark.parametrize("level", [VERBOSE, LOG_ALWAYS], ids=["verbose", "log-always"])

@@ -4,6 +4,13 @@
 
 #include "object.h"
 
+/* Who is told of survivors: see besom_follow. */
+typedef struct {
+    void (*visit)(const besom_survivors *survivors, void *argument);
+    void *argument;
+    uint64_t passes;
+} Follower;
+
 typedef struct {
     /* Fixed once the heap is made. */
     besom_host host;
@@ -18,6 +25,7 @@ typedef struct {
     besom_background background;
     /* Atomic: the collector's own memory. It counts toward the limit, but only the host refuses. */
     _Alignas(CACHE_LINE) size_t table_bytes;
+    Follower follower; /* in pauses only */
 } Platform;
 
 INLINE uint64_t now_ns(const Platform *platform) {

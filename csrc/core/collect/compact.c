@@ -7,6 +7,7 @@
 #include "../space/segments.h"
 #include "../space/starts.h"
 #include "../trace/slide.h"
+#include "../trace/survivors.h"
 #include "full.h"
 #include "plan.h"
 #include "record.h"
@@ -64,6 +65,7 @@ static void compact_large(Collector *collector) {
     if (!originals)
         return;
     update_everything(collector);
+    bs_report_copied_large(collector->space, originals);
     collector->pause.record->moved_bytes += bs_large_free_moved(collector->space, originals);
 }
 

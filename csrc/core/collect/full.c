@@ -3,6 +3,7 @@
 #include "full.h"
 
 #include "../space/segments.h"
+#include "../trace/survivors.h"
 #include "batches.h"
 #include "compact.h"
 #include "plan.h"
@@ -83,6 +84,7 @@ void bs_marking_finish(Collector *collector, uint32_t flags) {
     bs_mark_leave(marker);
     marker->marks_young = false;
     collector->pause.foreign_freed_bytes = bs_mark_sweep_foreign(marker);
+    bs_tally_marked(collector->space, collector->pause.record);
     bs_plan_after_marking(collector, flags);
     bs_handles_forget_proofs(&collector->roots->handles);
     bs_compact(collector, flags);

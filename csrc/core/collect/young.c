@@ -4,6 +4,7 @@
 #include "../space/cards.h"
 #include "../space/large.h"
 #include "../space/segments.h"
+#include "../trace/survivors.h"
 #include "batches.h"
 #include "record.h"
 #include "weak.h"
@@ -16,6 +17,9 @@ static Object *unmoved(Tracer *tracer, Object *object) {
 void bs_promote_whole(Collector *collector, int generation, bool tenure) {
     Space *space = collector->space;
     besom_collection *record = collector->pause.record;
+    for (int from = generation; from >= 0; from--)
+        bs_report_segments(space, space->young[from], NULL);
+    bs_report_young_large(space, generation, NULL);
     if (generation > BESOM_GEN0)
         bs_cards_clear(space, CARDS_REMEMBERED);
     if (tenure)
@@ -87,6 +91,7 @@ static void copy_survivors(Collector *collector, YoungPlan plan) {
 static void free_the_rest(Collector *collector, YoungCost *cost) {
     Space *space = collector->space;
     besom_collection *record = collector->pause.record;
+    bs_report_young_large(space, cost->plan.generation, &collector->evacuator.tracer);
     Evacuated evacuated = bs_evacuate_finish(&collector->evacuator);
     size_t old_large = space->large.bytes[OLDEST];
     record->pinned_objects = evacuated.pins;
@@ -137,7 +142,8 @@ void bs_collect_young(Collector *collector, YoungPlan plan, besom_reason reason)
                       .finalizers_due = collector->roots->finalizers.ready_count};
     bool compacts = collector->batches.moving && plan.generation == BESOM_GEN1;
     bs_record_open(collector, plan.generation, reason);
-    bs_record_begin(collector, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE, 0);
+    bs_record_begin(collector, plan.traced ? BESOM_KIND_YOUNG : BESOM_KIND_PROMOTE,
+                    compacts ? BESOM_COLLECT_COMPACT : 0);
     hand_cards_to_marker(collector->space, plan.generation);
     if (plan.traced && list_roots(collector, compacts ? OLDEST : plan.generation)) {
         copy_survivors(collector, plan);
@@ -146,6 +152,7 @@ void bs_collect_young(Collector *collector, YoungPlan plan, besom_reason reason)
     } else {
         promote_untraced(collector, &cost); /* which is safe whatever the roots are */
     }
+    bs_tally_promoted(collector->space, collector->pause.record, cost.plan.tenure);
     learn(collector, &cost);
     if (compacts && cost.plan.traced)
         bs_batches_move(collector);

@@ -5,6 +5,7 @@
 #include "../roots/guesses.h"
 #include "../space/cards.h"
 #include "../space/segments.h"
+#include "survivors.h"
 
 #define KEPT_BATCH 32  /* objects fetched together */
 #define DENSE_PINS 6   /* sixteenths: such a segment wastes little in an older generation */
@@ -124,6 +125,7 @@ static void rebuild_around_kept(Evacuator *evacuator, Segment *segment, Evacuate
 
 Evacuated bs_evacuate_finish(Evacuator *evacuator) {
     Evacuated result = {.segments_taken = evacuator->supply.segments_taken};
+    bs_report_segments(evacuator->space, evacuator->condemned, &evacuator->tracer);
     bs_copy_finish(evacuator);
     for (Segment *segment = evacuator->condemned, *next; segment; segment = next) {
         next = segment->next;

@@ -10,6 +10,7 @@
 #include "../space/segments.h"
 #include "../space/starts.h"
 #include "../space/sweep.h"
+#include "survivors.h"
 
 #define MOST_DISTANCE ((size_t)UINT32_MAX * WORD)
 
@@ -202,6 +203,7 @@ size_t bs_slide(Roots *roots, size_t least_gaps) {
         bs_roots_each(roots, mark_pin, slider.space);
         place_all(&slider);
         update_all(&slider, roots);
+        bs_report_segments(slider.space, slider.segments, &slider.tracer);
         moved_bytes = move_all(&slider);
         settle_segments(&slider);
     }
