@@ -3,8 +3,9 @@
 # The table of libraries, by .NET's name for the platform. One whose name begins with linux serves
 # musl too. Each has the prefix of its compiler's name, and a group of the same name in mk/setup.sh
 # that installs the compiler. tests/platforms/platform_table.py says where each is run.
-PLATFORMS := linux-x64 win-x64
+PLATFORMS := linux-x64 linux-arm64 win-x64
 TOOLS.linux-x64 :=
+TOOLS.linux-arm64 := aarch64-linux-gnu-
 TOOLS.win-x64 := x86_64-w64-mingw32-
 
 # $(PORTS)/NAME holds what goes into the NuGet package, and $(PORTS)/build/NAME the objects.

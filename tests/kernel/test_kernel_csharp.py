@@ -12,6 +12,19 @@ from pygc.kernel import MODES, boot, build_image
 
 pytestmark = [pytest.mark.qemu, pytest.mark.dotnet]
 
+LANGUAGE_OUTPUT = [
+    "20 40 11 {braces} -9223372036854775808 0.125",
+    "4.5 4 1",
+    "(rest, 2.5)",
+    "negative second null other",
+    "boxed y",
+    "disposed",
+    "ok 1 - main",
+    "Bail out! naïve € 😀",
+    "OverflowException",
+    "after Main",
+]
+
 
 def run_csharp(*sources, options=()):
     arguments = [word for source in sources for word in ("--csharp", str(source))]
@@ -27,18 +40,7 @@ def test_the_example_runs_its_threads_through_collections():
 def test_the_language_works_when_every_allocation_collects():
     status, output = run_csharp(Path(__file__).with_name("language.cs"),
                                 options=["--stress", "1", "--verify"])
-    assert output.splitlines() == [
-        "20 40 11 {braces} -9223372036854775808 0.125",
-        "4.5 4 1",
-        "(rest, 2.5)",
-        "negative second null other",
-        "boxed y",
-        "disposed",
-        "ok 1 - main",
-        "Bail out! naïve € 😀",
-        "OverflowException",
-        "after Main",
-        "pygc: failed Main:68: sum == 0"]
+    assert output.splitlines() == [*LANGUAGE_OUTPUT, "pygc: failed Main:68: sum == 0"]
     assert status == 3
 
 

@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 if "BESOM_PLATFORMS" in os.environ:
-    sys.path += [str(Path(__file__).parents[1] / name) for name in ("dotnet", "packages", "stress")]
+    sys.path += [str(Path(__file__).parents[1] / name) for name in (
+        "c", "dotnet", "kernel", "packages", "stress")]
 
     def pytest_sessionfinish(session):
         if not hasattr(session.config, "workerinput"):

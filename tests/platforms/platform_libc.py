@@ -38,21 +38,25 @@ def debian_mirror():
         text=True).split()[0]
 
 
+def unpack_from_debian(directory, *packages, release=OLD_DEBIAN, architecture="amd64"):
+    (directory / "sources.list").write_text(f"deb {debian_mirror()} {release} main\n")
+    (directory / "lists" / "partial").mkdir(parents=True)
+    private = {"Etc::sourcelist": directory / "sources.list", "Etc::sourceparts": "-",
+               "State::lists": directory / "lists", "State::status": "/dev/null",
+               "Cache": directory / "lists"}
+    apt = ["apt-get", "-qq", *(f"-oDir::{name}={value}" for name, value in private.items()),
+           f"-oAPT::Architecture={architecture}", f"-oAPT::Architectures={architecture}"]
+    run(*apt, "update", cwd=directory)
+    run(*apt, "download", *packages, cwd=directory)
+    for package in directory.glob("*.deb"):
+        run("dpkg", "--extract", package, directory, cwd=directory)
+    shutil.rmtree(directory / "lists")
+
+
 @functools.cache
 def old_glibc():
-    def unpack(directory):
-        (directory / "sources.list").write_text(f"deb {debian_mirror()} {OLD_DEBIAN} main\n")
-        (directory / "lists" / "partial").mkdir(parents=True)
-        private = {"Etc::sourcelist": directory / "sources.list", "Etc::sourceparts": "-",
-                   "State::lists": directory / "lists", "State::status": "/dev/null",
-                   "Cache": directory / "lists"}
-        apt = ["apt-get", "-qq", *(f"-oDir::{name}={value}" for name, value in private.items())]
-        run(*apt, "update", cwd=directory)
-        run(*apt, "download", "libc6", "libstdc++6", "libgcc-s1", cwd=directory)
-        for package in directory.glob("*.deb"):
-            run("dpkg", "--extract", package, directory, cwd=directory)
-        shutil.rmtree(directory / "lists")
-    return kept(OLD_DEBIAN, [], unpack)
+    return kept(OLD_DEBIAN, [], lambda directory: unpack_from_debian(
+        directory, "libc6", "libstdc++6", "libgcc-s1"))
 
 
 def on_old_glibc(executable):
