@@ -45,12 +45,13 @@ def _goal(history: History, diagnosis: Diagnosis) -> Finding:
 
 def _limit(history: History, diagnosis: Diagnosis) -> Finding:
     limit = history.settings.limit_mib * units.MIB
-    forced = f"Want of memory forced {units.counted(diagnosis.forced, 'pause')}."
+    forced = (f"Want of memory forced {units.counted(diagnosis.forced, 'pause')}."
+              if diagnosis.forced else "")
     if diagnosis.ends_full:
         return Finding("The program probably ran out of memory.", "The log ends with a full heap "
                        f"of {units.size(diagnosis.peak_bytes)}: raise the limit, or find the leak.")
     if not limit:
-        return Finding("The heap had no limit.", forced if diagnosis.forced else "")
+        return Finding("The heap had no limit.", forced)
     outcome = ("exceeded" if diagnosis.peak_bytes > limit else
                "met" if diagnosis.meets_limit else "met, but only with effort")
     return Finding(f"The limit of {units.size(limit)} was {outcome}.",
