@@ -56,7 +56,7 @@ static value call_primitive(value callee, const value *arguments, int64_t count)
  * A call pushes where to go on, and the frame. */
 value run(const value *next) {
     value *top = vm.stack;
-    vector *frame = NULL;
+    vector *frame = new_array(FRAME, 0, sizeof *frame); /* the outermost has no variables */
     for (;;) {
         operation what = (operation)integer(*next++);
         switch (what) {

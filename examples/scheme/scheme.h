@@ -116,7 +116,7 @@ typedef enum {
 #define CODE_VALUES (1 << 20)
 
 const value *compile(value expression);
-value run(const value *code);
+value run(const value *next);
 void define_global(value symbol, value meaning);
 
 /* ---- primitives.c ---- */

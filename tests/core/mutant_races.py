@@ -34,6 +34,10 @@ def weakened(name, old, scenario, within=None):
 
 
 RACES = [
+    Mutant("a trace callback runs beside the program", "own->marker->beside_program", "false",
+           explored("tagged")),
+    Mutant("what is put off for a pause is forgotten", "put_off(space, object, window);",
+           "(void)put_off;", explored("tagged")),
     # Locks
     unlocked("a span is claimed without the lock", "claim_span", "small", "space_"),
     unlocked("a context retires without the lock", "bs_context_retire", "threads", "space_"),
