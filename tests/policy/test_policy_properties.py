@@ -14,7 +14,7 @@ SETTLING_SECONDS, SETTLING_MIB = 8, 2000
 
 def settling(phase):
     """The cycles that loading began must end too, and may share one core with the program."""
-    marking_seconds = 4 * phase.live_mib * phase.mark_ms_per_mib / 1000
+    marking_seconds = 6 * phase.live_mib * phase.mark_ms_per_mib / 1000
     return replace(phase,
                    seconds=max(SETTLING_SECONDS, SETTLING_MIB / phase.mib_per_s) + marking_seconds)
 

@@ -105,15 +105,15 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
         model->finalizing = cost->finalizers_due;
     if (!cost->plan.traced || cost->induced)
         return;
-    size_t of_gen1 = cost->plan.generation ? survivors(model, BESOM_GEN1, cost->gen1_live) : 0;
     if (cost->plan.generation && !cost->plan.tenure)
         sample_gen1(policy, cost);
     /* A collection that came early says little about a whole nursery. */
-    if (cost->claimed < policy->decided.whole_nursery / 3)
+    if (cost->claimed < larger(policy->decided.nursery / 4 * 3, policy->decided.whole_nursery / 3))
         return;
-    sample(&model->samplers[BESOM_GEN0],
-           cost->plan.tenure ? excess(cost->to_gen2, of_gen1) : cost->to_gen1, cost->claimed,
-           HIGH_GEN0_SURVIVAL);
+    /* Where both generations went to gen2, nothing tells their survivors apart. */
+    if (!cost->plan.tenure || !cost->gen1_live)
+        sample(&model->samplers[BESOM_GEN0], cost->plan.tenure ? cost->to_gen2 : cost->to_gen1,
+               cost->claimed, HIGH_GEN0_SURVIVAL);
     series_add(&model->program_ns_per_mib,
                after->goals.timed ? scaled(cost->program_ns, MIB, cost->claimed) : MIB);
     /* Workers share a short pause badly, so a nursery that was cut short overstates the costs. */
@@ -210,7 +210,10 @@ void bs_young_decide(Policy *policy, const Census *census) {
     size_t fitting = size_within_goal(model, census, BESOM_GEN0);
     size_t nursery = larger(balanced(policy, census, nursery_cost_bytes(policy)),
                             allocated_in(policy, ROOTS_SHARE * roots_ns));
-    nursery = clamp(smaller(nursery, fitting) + segment / 2, LEAST_NURSERY_BYTES, room);
+    nursery = smaller(nursery, fitting);
+    /* It shrinks at once and grows by half the way, so that it does not swing with its inputs. */
+    nursery -= excess(nursery, decided->whole_nursery + segment) / 2;
+    nursery = clamp(nursery + segment / 2, LEAST_NURSERY_BYTES, room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
     size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
