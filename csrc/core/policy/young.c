@@ -57,13 +57,26 @@ size_t bs_policy_survivors(const Policy *policy, const Census *census, int gener
 
 /* ---- Learning ---- */
 
+static uint64_t survival_of(size_t survived, size_t condemned) {
+    return smaller(scaled(survived, MILLION, condemned), MILLION);
+}
+
 /* The longer survival stays high, the more rarely it is checked. */
-static void sample(Sampler *sampler, size_t survived, size_t condemned, uint64_t high) {
-    uint64_t survival = smaller(scaled(survived, MILLION, condemned), MILLION);
-    series_add(&sampler->survival, survival);
+static void plan_skips(Sampler *sampler, bool high) {
     sampler->skips_next =
-        survival > high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
+        high ? (uint32_t)smaller(3 * (size_t)sampler->skips_next + 1, MOST_SKIPS) : 0;
     sampler->skips_left = sampler->skips_next;
+}
+
+/* More survives of a nursery that was cut short, so that says nothing of a whole one, unless it
+ * is so much that tracing does not pay. */
+static void sample_gen0(Policy *policy, const YoungCost *cost) {
+    Sampler *sampler = &policy->young.samplers[BESOM_GEN0];
+    uint64_t survival =
+        survival_of(cost->plan.tenure ? cost->to_gen2 : cost->to_gen1, cost->claimed);
+    plan_skips(sampler, survival > HIGH_GEN0_SURVIVAL);
+    if (sampler->skips_next || policy->decided.nursery == policy->decided.whole_nursery)
+        series_add(&sampler->survival, survival);
 }
 
 /* Objects that skipped gen1 and died keep alive what they refer to, so skipping would prove itself
@@ -71,8 +84,10 @@ static void sample(Sampler *sampler, size_t survived, size_t condemned, uint64_t
 static void sample_gen1(Policy *policy, const YoungCost *cost) {
     YoungModel *model = &policy->young;
     Sampler *sampler = &model->samplers[BESOM_GEN1];
-    sample(sampler, cost->to_gen2, larger(cost->gen1_live, policy->decided.gen1 / 4),
-           HIGH_GEN1_SURVIVAL);
+    uint64_t survival =
+        survival_of(cost->to_gen2, larger(cost->gen1_live, policy->decided.gen1 / 4));
+    series_add(&sampler->survival, survival);
+    plan_skips(sampler, survival > HIGH_GEN1_SURVIVAL);
     series_add(&model->gen1_promoted, cost->to_gen2 + cost->tenured_bytes);
     if (model->tenured && next_survival(model, BESOM_GEN0) < HIGH_GEN0_SURVIVAL / 2)
         sampler->skips_left = 0;
@@ -112,8 +127,7 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
         return;
     /* Where both generations went to gen2, nothing tells their survivors apart. */
     if (!cost->plan.tenure || !cost->gen1_live)
-        sample(&model->samplers[BESOM_GEN0], cost->plan.tenure ? cost->to_gen2 : cost->to_gen1,
-               cost->claimed, HIGH_GEN0_SURVIVAL);
+        sample_gen0(policy, cost);
     series_add(&model->program_ns_per_mib,
                after->goals.timed ? scaled(cost->program_ns, MIB, cost->claimed) : MIB);
     /* Workers share a short pause badly, so a nursery that was cut short overstates the costs. */
