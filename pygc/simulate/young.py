@@ -16,7 +16,7 @@ def collect_as_planned(collector: Collector, reason: str) -> None:
 
 def collect(collector: Collector, plan: Any, reason: str) -> None:
     heap = collector.heap
-    cost = policy.struct("YoungCost", plan=plan, induced=reason == "induced",
+    cost = policy.struct("YoungCost", plan=plan, induced=reason in ("induced", "idle"),
                          claimed=int(heap.young_claimed), stop_ns=collector.stop_ns,
                          gen1_live=int(heap.generations[1].objects),
                          program_ns=int(collector.program_ns))

@@ -27,7 +27,8 @@ def nurseries_mib(pauses):
 @given(setups(), phases())
 def test_a_steady_load_settles(setup, phase):
     sizes = nurseries_mib(in_phase(run(setup, settling(phase), lasting_for(phase, 2000)), 2))
-    assert max(sizes) <= 1.25 * min(sizes) + 1
+    # A cycle's pauses age the nursery, which shows as higher survival for a few collections.
+    assert max(sizes) <= 1.25 * median(sizes) + 1 and min(sizes) >= median(sizes) / 1.5 - 1
 
 
 @examples(12)

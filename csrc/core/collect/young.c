@@ -117,7 +117,7 @@ static void learn(Collector *collector, YoungCost *cost) {
     const besom_collection *record = collector->pause.record;
     bs_phase_done(collector, BESOM_PHASE_SWEEP);
     Work work = bs_gang_tally(collector->gang).sum;
-    cost->induced = record->reason == BESOM_REASON_INDUCED;
+    cost->induced = record->reason == BESOM_REASON_INDUCED || record->reason == BESOM_REASON_IDLE;
     cost->gen1_live = record->bytes_before[BESOM_GEN1];
     cost->to_gen1 = work.copied_bytes[BESOM_GEN1];
     cost->to_gen2 = work.copied_bytes[BESOM_GEN2];

@@ -85,10 +85,6 @@ static size_t earned_headroom(const Policy *policy, const Census *census) {
                  LEAST_GROWTH_PERCENT * percent_bytes / bs_scarcity(census), most * percent_bytes);
 }
 
-static size_t needed_bytes(const Policy *policy, const Census *census) {
-    return policy->old.weight + earned_headroom(policy, census);
-}
-
 /* The recent peak, which fades with time. */
 static size_t peak_bytes(const OldModel *model, const Census *census) {
     if (census->goals.conserve || bs_policy_is_pressed(census))
@@ -97,10 +93,9 @@ static size_t peak_bytes(const OldModel *model, const Census *census) {
                   PEAK_LIFE_NS);
 }
 
-/* A steady program's need varies by a quarter from cycle to cycle, and that is no fall. */
+/* A steady program's weight varies by a quarter from cycle to cycle, and that is no fall. */
 size_t bs_old_vacated(const Policy *policy, const Census *census) {
-    return excess(peak_bytes(&policy->old, census),
-                  larger(census->old_bytes, needed_bytes(policy, census) / 4 * 5));
+    return excess(peak_bytes(&policy->old, census), policy->old.weight / 4 * 5);
 }
 
 static size_t headroom_bytes(const Policy *policy, const Census *census) {
@@ -108,8 +103,7 @@ static size_t headroom_bytes(const Policy *policy, const Census *census) {
     bool generational = census->goals.generational;
     size_t headroom =
         larger(earned_headroom(policy, census), LEAST_HEADROOM_BYTES / (generational ? 1 : 2));
-    headroom = clamp(excess(peak_bytes(model, census), model->weight), headroom,
-                     PEAK_HEADROOMS * headroom);
+    headroom = smaller(headroom + bs_old_vacated(policy, census), PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
     size_t room = excess(census->old_bytes + census->spare_bytes + census->gen2_gaps, model->live);
     return larger(smaller(headroom, generational ? room / 2 : room), census->goals.segment_bytes);
@@ -119,10 +113,9 @@ void bs_old_decide(Policy *policy, const Census *census) {
     OldModel *model = &policy->old;
     const Goals *goals = &census->goals;
     Decisions *decided = &policy->decided;
-    size_t needed = needed_bytes(policy, census);
     model->external = smaller(model->external, census->external_bytes);
-    if (needed >= peak_bytes(model, census)) {
-        model->peak = needed;
+    if (model->weight >= peak_bytes(model, census)) {
+        model->peak = model->weight;
         model->peak_ns = time_of(census);
     }
     size_t headroom = headroom_bytes(policy, census);

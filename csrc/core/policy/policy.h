@@ -50,7 +50,7 @@ typedef struct {
 /* What a young collection found, and what it cost. */
 typedef struct {
     YoungPlan plan;
-    bool induced;
+    bool induced;              /* by the program or the clock, so that its nursery was not full */
     size_t claimed, gen1_live; /* before it */
     size_t to_gen1, to_gen2;   /* bytes copied */
     size_t tenured_bytes;      /* that became gen2 without a copy */
@@ -134,7 +134,7 @@ typedef struct {
     size_t last_growth;      /* between the last two full collections... */
     uint64_t last_period_ns; /* ...and the time that it took */
     Series work_ns_per_mib, move_ns_per_mib;
-    size_t peak; /* the most that the old spaces needed lately */
+    size_t peak; /* the highest recent weight */
     uint64_t peak_ns;
     size_t cycle_start, cycle_growth; /* the old bytes as it began; what the last one added */
     uint64_t finalizable;             /* after the last full collection */

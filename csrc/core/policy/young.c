@@ -123,7 +123,7 @@ void bs_policy_learn_young(Policy *policy, const Census *after, const YoungCost 
     if (cost->plan.generation && !cost->plan.tenure)
         sample_gen1(policy, cost);
     /* A collection that came early says little about a whole nursery. */
-    if (cost->claimed < larger(policy->decided.nursery / 4 * 3, policy->decided.whole_nursery / 3))
+    if (cost->claimed < policy->decided.whole_nursery / 3)
         return;
     /* Where both generations went to gen2, nothing tells their survivors apart. */
     if (!cost->plan.tenure || !cost->gen1_live)
