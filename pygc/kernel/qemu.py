@@ -57,6 +57,7 @@ def _boot(*, mode: str, seed: int, memory_mib: int, only: str | None, words: Seq
           timeout: float, image: files.AnyPath | None, module: bytes | None,
           on_line: Callable[[str], None] | None, arch: str) -> KernelRun:
     machine = machine_for(arch)
+    image = image or machine.artifact(machine.image)
     qemu = shutil.which(machine.qemu)
     if qemu is None:
         raise KernelError(
@@ -65,7 +66,7 @@ def _boot(*, mode: str, seed: int, memory_mib: int, only: str | None, words: Seq
         raise KernelError(f"no scenario is called {only!r}")
     line = [f"mode={mode}", f"seed={seed}", *([f"only={only}"] if only else []), *words]
     command = [qemu, *OPTIONS, *machine.options, "-m", f"{memory_mib}M", "-append", " ".join(line),
-               "-kernel", os.fspath(image or machine.artifact(machine.image))]
+               "-kernel", os.fspath(image)]
     with tempfile.TemporaryDirectory(prefix="besom-kernel-") as directory:
         scratch = Path(directory)
         if module is not None:

@@ -87,6 +87,15 @@ def test_the_largest_seed_and_the_stress_and_verify_words_take_effect():
     assert run.passed and run.seed == 2**64 - 1 and reasons.count("stress") >= 16
 
 
+def test_an_unknown_architecture_is_named_with_the_known_ones():
+    assert failure_of(arch="mips").cause == "unknown architecture 'mips'; use x86_64 or arm64"
+
+
+def test_an_arm64_kernel_that_was_not_built_names_the_make_target(tmp_path, monkeypatch):
+    monkeypatch.setenv("BESOM_BUILD", str(tmp_path))
+    assert "run `make kernel-arm64`" in failure_of(arch="arm64").cause
+
+
 @pytest.mark.qemu
 def test_an_image_that_qemu_refuses_shows_its_complaint(tmp_path):
     assert "QEMU failed: " in failure_of(image=tmp_path / "missing.elf").cause
