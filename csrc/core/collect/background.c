@@ -76,7 +76,7 @@ static uint64_t look_at_program(Collector *collector) {
     bool due =
         idle || (may_collect(collector) && bs_policy_wants_cycle(&collector->policy, &census));
     if (!due || !may_stop_world(collector))
-        return IDLE_PERIOD_NS;
+        return LOOK_PERIOD_NS;
     bs_pause_by_the_clock(collector, idle || bs_policy_is_quiet(&collector->policy));
     return 0;
 }

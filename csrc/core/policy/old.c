@@ -23,9 +23,13 @@
 /* Cycles that the clock starts take a fiftieth of one core at most. */
 #define TIMED_CYCLE_SHARE 50
 #define LEAST_REST_NS (100 * MILLISECOND_NS)
-/* A program that promotes little may have dropped its data at any time. The clock has it looked at
- * soon after it last filled its headroom, and then at twice that interval. */
-#define FIRST_LOOK_NS (3 * SECOND_NS)
+/* A program that promotes little may have dropped its data at any time, so the clock has it looked
+ * at. The interval doubles for as long as those looks find the live size unchanged. */
+#define FIRST_LOOK_NS SECOND_NS
+#define FIRST_LOOK_SHARE 12 /* of one core, at most */
+#define STEADY_LOOK_NS (6 * SECOND_NS)
+#define MOST_LOOK_DOUBLINGS 4
+#define FALLEN_SHARE 8 /* of the live size: a change */
 #define LOOK_WORTH_BYTES (64 * MIB)
 /* A program that avoids full collections gets one all the same, this far past twice the goal. */
 #define AVOIDED_BYTES (256 * MIB)
@@ -55,15 +59,17 @@ void bs_policy_learn_full(Policy *policy, const Census *after, const FullCost *c
     model->last_period_ns = time_of(after) - model->ended_ns;
     model->ended_ns = time_of(after);
     model->cycle_growth = cost->concurrent ? excess(cost->old_before, model->cycle_start) : 0;
+    bool fell = after->old_bytes < model->live - model->live / FALLEN_SHARE;
     model->live = after->old_bytes;
     model->weight = weight_of(model, after, cost);
     model->finalizable = after->finalizable;
     model->external = after->external_bytes;
     model->stubborn_gaps = smaller(model->stubborn_gaps, after->gen2_gaps);
     model->allocated = after->allocated_bytes;
-    model->ended_early = cost->old_before < policy->decided.old_trigger;
+    bool early = cost->old_before < policy->decided.old_trigger;
+    model->idle_looks = early && !fell && !after->compacting ? model->idle_looks + 1 : 0;
     /* A program that has stopped filling its headroom has no use for the memory of its peak. */
-    if (model->ended_early && (after->compacting || model->last_period_ns > FIRST_LOOK_NS / 2))
+    if (early && (after->compacting || model->last_period_ns > FIRST_LOOK_NS / 2))
         model->peak = policy->decided.kept_bytes = policy->idle.recent_bytes = 0;
     if (after->goals.timed && model->live >= TIMED_BYTES)
         series_add(&model->work_ns_per_mib, scaled(cost->work_ns, MIB, model->live));
@@ -144,7 +150,9 @@ bool bs_policy_wants_cycle(const Policy *policy, const Census *census) {
         return false;
     uint64_t since_ns = excess(census->now_ns, model->ended_ns);
     uint64_t rest_ns = TIMED_CYCLE_SHARE * bs_old_work_ns(policy, model->live);
-    uint64_t look_ns = model->ended_early ? larger(2 * FIRST_LOOK_NS, rest_ns) : FIRST_LOOK_NS;
+    uint64_t first_ns = larger(FIRST_LOOK_NS, rest_ns / TIMED_CYCLE_SHARE * FIRST_LOOK_SHARE);
+    uint64_t look_ns = smaller(first_ns << smaller(model->idle_looks, MOST_LOOK_DOUBLINGS),
+                               larger(STEADY_LOOK_NS, rest_ns));
     bool may_have_dropped = census->old_bytes >= LOOK_WORTH_BYTES &&
                             census->allocated_bytes != model->allocated && since_ns >= look_ns;
     bool holds_handles = finalizable_growth(model, census) >= SCARCE_FINALIZABLE &&

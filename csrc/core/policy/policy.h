@@ -140,9 +140,9 @@ typedef struct {
     uint64_t finalizable;             /* after the last full collection */
     size_t external;                  /* the least since then */
     uint64_t allocated;               /* then */
-    bool ended_early;                 /* before its budget was used */
-    size_t stubborn_gaps;             /* that compaction has failed to win back */
-    size_t gaps_before;               /* the running compaction */
+    uint32_t idle_looks;  /* full collections in a row that came early and found little change */
+    size_t stubborn_gaps; /* that compaction has failed to win back */
+    size_t gaps_before;   /* the running compaction */
 } OldModel;
 
 typedef struct {
@@ -210,7 +210,9 @@ bool bs_policy_is_pressed(const Census *census);
 
 /* BESOM_CDEF_END */
 
-/* How often bs_policy_idles should be asked. */
+/* Over which a program is judged to be idle. */
 #define IDLE_PERIOD_NS (3 * SECOND_NS / 2)
+/* How often the background thread should ask that, and whether a cycle is wanted. */
+#define LOOK_PERIOD_NS (IDLE_PERIOD_NS / 3)
 
 #endif

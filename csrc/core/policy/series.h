@@ -42,6 +42,10 @@ INLINE uint64_t series_last(const Series *series) {
     return series->values[(series->count + SERIES_LENGTH - 1) % SERIES_LENGTH];
 }
 
+INLINE uint64_t series_before_last(const Series *series) {
+    return series->values[(series->count + SERIES_LENGTH - 2) % SERIES_LENGTH];
+}
+
 INLINE uint64_t series_mean(const Series *series) {
     uint64_t sum = 0;
     for (size_t index = 0; index < SERIES_LENGTH; index++)

@@ -150,12 +150,17 @@ static uint64_t copy_ns(const YoungModel *model, size_t bytes) {
     return scaled(bytes, copy_cost(model), MIB);
 }
 
+/* A program that slows down collects rarely, so two slow periods are believed. */
+static uint64_t program_cost(const YoungModel *model) {
+    const Series *series = &model->program_ns_per_mib;
+    return larger(series_median(series), smaller(series_last(series), series_before_last(series)));
+}
+
 /* What the program allocates in so much of its time, young pauses included. */
 static size_t allocated_in(const Policy *policy, uint64_t time_ns) {
     const YoungModel *model = &policy->young;
     uint64_t survival = series_mean(&model->samplers[BESOM_GEN0].survival);
-    uint64_t ns_per_mib =
-        series_median(&model->program_ns_per_mib) + scaled(copy_cost(model), survival, MILLION);
+    uint64_t ns_per_mib = program_cost(model) + scaled(copy_cost(model), survival, MILLION);
     return model->program_ns_per_mib.count
                ? scaled(time_ns, MIB, larger(ns_per_mib, FASTEST_NS_PER_MIB))
                : 0;

@@ -63,6 +63,14 @@ static bool is_over_budget(const Space *space, bool old, size_t bytes) {
                : space->young_claimed + bytes > LOAD(space->quota.young);
 }
 
+/* The nursery should end with a segment. One that is barely begun is wasted if it is promoted
+ * whole, so opening one counts for half of it at once. */
+static size_t opening_bytes(const Space *space) {
+    bool has_room = space->nursery.filled >> (SIZE_CLASSES - 2) || space->partial[BESOM_GEN0];
+    bool is_exact = space->platform->settings.nursery_bytes || LOAD(space->quota.hold);
+    return !space->generational || has_room || is_exact ? 0 : space->segment_bytes / 2;
+}
+
 static Outcome claim_span(Space *space, besom_context *context, size_t bytes, bool obeys_budget) {
     size_t most = smaller(REFILL_BYTES << context->spans, LOAD(space->quota.young) / SPAN_SHARE);
     if (LOAD(space->quota.hold)) /* the room that it committed is for objects, not for spans */
@@ -70,7 +78,7 @@ static Outcome claim_span(Space *space, besom_context *context, size_t bytes, bo
     Span span = {NULL, NULL};
     space_lock(space);
     drop_span(space, context);
-    bool over = obeys_budget && is_over_budget(space, false, bytes);
+    bool over = obeys_budget && is_over_budget(space, false, bytes + opening_bytes(space));
     if (!over)
         span = bs_span_new(space, &space->nursery, context_space(space), bytes + SPAN_TAIL,
                            round_up(most, WORD), NULL);
