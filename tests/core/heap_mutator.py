@@ -295,12 +295,15 @@ class Mutator(Mirror):
 
     @step(0.5)
     def run_a_whole_cycle(self, rng):
-        """What is garbage when a cycle starts is gone when it ends."""
+        """What is garbage when a cycle starts is gone when it ends. A cycle starts from all of
+        gen1, dead or alive, so what young garbage refers to may take a second one."""
         if self.background:
             self.finish_cycle()
             garbage = self.model.predict()
-            self.observe(lambda: self.heap.collect(background=True))
-            self.finish_cycle()
+            young = any(self.real[name].young for name in garbage.freed)
+            for _ in range(2 if young else 1):
+                self.observe(lambda: self.heap.collect(background=True))
+                self.finish_cycle()
             assert garbage.freed.isdisjoint(self.real) and garbage.queued <= self.model.ready
 
     def finish_cycle(self):

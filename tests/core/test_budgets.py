@@ -153,3 +153,17 @@ def test_each_worker_is_kept_apart_from_the_thread_that_wakes_it(make_heap):
                      callbacks={"keep_apart": kept.append})
     heap.collect()
     assert len(set(kept)) == 2 and ffi.NULL not in kept
+
+
+def test_collections_follow_the_bytes_that_a_thousand_slow_threads_allocate(make_timed):
+    heap = make_timed()
+    host, made = heap.host, ffi.new("besom_object **")
+    contexts = [host.contexts.setdefault(1 + index, ffi.new("besom_context *"))
+                for index in range(1000)]
+
+    def allocate(pointer):
+        for context in 100 * contexts:
+            host.lib.besom_new(pointer, context, BYTES.method_table, 176, 0, made)
+
+    host.collecting(allocate)
+    assert 0 < len(heap.collections) <= 4 * 20 // 3  # 20 MB, and a nursery of at least 3 MiB

@@ -10,9 +10,13 @@
 #include "starts.h"
 #include "sweep.h"
 
-#define SPAN_TAIL 16          /* bytes: that zero word, and the header of what follows the span */
-#define MOST_SPAN_DOUBLINGS 4 /* a busy thread takes the lock once in 256 KiB */
-#define SPAN_SHARE 8          /* of the nursery, at most */
+#define SPAN_TAIL 16 /* bytes: that zero word, and the header of what follows the span */
+/* A thread's spans double as it uses them up, and shrink at each pause. So one that seldom
+ * allocates takes little of the nursery, and a busy one takes the lock once in 256 KiB. */
+#define LEAST_SPAN_BYTES KIB
+#define MOST_SPAN_DOUBLINGS 8
+#define PAUSE_HALVINGS 2
+#define SPAN_SHARE 8 /* of the nursery, at most */
 #define RETURNED_REST (1 * KIB)
 #define STRIPE_MULTIPLIER 0x9E3779B1U
 
@@ -41,7 +45,7 @@ static void drop_span(Space *space, besom_context *context) {
 }
 
 void bs_context_retire(Space *space, besom_context *context) {
-    context->spans /= 2;
+    context->spans = (int32_t)excess((size_t)context->spans, PAUSE_HALVINGS);
     ADD(space->retired_contexts, 1);
     if (!context->next)
         return;
@@ -72,9 +76,10 @@ static size_t opening_bytes(const Space *space) {
 }
 
 static Outcome claim_span(Space *space, besom_context *context, size_t bytes, bool obeys_budget) {
-    size_t most = smaller(REFILL_BYTES << context->spans, LOAD(space->quota.young) / SPAN_SHARE);
+    size_t most =
+        smaller(LEAST_SPAN_BYTES << context->spans, LOAD(space->quota.young) / SPAN_SHARE);
     if (LOAD(space->quota.hold)) /* the room that it committed is for objects, not for spans */
-        most = REFILL_BYTES;
+        most = smaller(most, REFILL_BYTES);
     Span span = {NULL, NULL};
     space_lock(space);
     drop_span(space, context);
