@@ -240,6 +240,7 @@ class Host:
     def _make_table(self, overrides: Callbacks) -> Any:
         posix = platform()
         table = sized("besom_host", self=posix.self,
+                      weak_scan_is_blind="scan_weak_roots" not in overrides,
                       **{name: getattr(posix, name) for name in PLATFORM_CALLBACKS})
         own: dict[str, Callback] = {
             "stop_world": self._stop_world, "resume_world": lambda: None,

@@ -167,6 +167,7 @@ void clr_world_callbacks(besom_host *host) {
     host->block_end = block_end;
     host->scan_roots = scan_roots;
     host->scan_weak_roots = scan_weak_roots;
+    host->weak_scan_is_blind = true; /* the stock collector also moves objects after this scan */
     host->loader_object = loader_object;
     host->is_referenced = is_referenced;
     host->finalize_eagerly = finalize_eagerly;

@@ -332,6 +332,9 @@ typedef struct besom_host {
      * and then, and before an allocation fails. It may be below what is in use. Calls do not
      * overlap, and the world is running. */
     uint64_t (*memory_limit)(void *self, uint64_t limit_bytes);
+    /* A promise that scan_weak_roots passes each slot once, and neither reads nor writes the heap.
+     * Without it, a blocking collection leaves the gen2 targets of those slots where they are. */
+    bool weak_scan_is_blind;
 } besom_host;
 
 /* ---- Heaps -----------------------------------------------------------------------------------*/
@@ -565,8 +568,9 @@ bool besom_is_frozen(besom_heap *heap, const void *address);
 
 /* The object's besom_space, or -1 outside the heap. */
 int besom_space_of(besom_heap *heap, const besom_object *object);
-/* Whether a young collection can free or move it. This holds for new large objects without
- * references too. During scan_weak_roots it answers for the address before the move. */
+/* Whether it is in gen0 or gen1, as new large objects without references are too. A gen1 collection
+ * that compacts also moves old objects, and gives both root scans the generation 2.
+ * During scan_weak_roots it answers for the address before the move. */
 bool besom_is_young(besom_heap *heap, const besom_object *object);
 /* At BESOM_EVENT_TRACED: whether it was reached, or is not condemned. Otherwise true. */
 bool besom_is_live(besom_heap *heap, const besom_object *object);

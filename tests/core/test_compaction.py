@@ -7,6 +7,7 @@ import pytest
 from core_support import (BYTES, KIB, MIB, MORTAL, NODE, REFERENCES, SEGMENT, age, counted, crowd,
                           finish_compaction, finish_cycle, keep, litter, segment_bytes)
 from pygc.api import FakeClock, HandleType, Kind, OutOfMemoryError, Space
+from pygc.binding import address_of, ffi, slot_at
 
 COUNT, ONE_IN = 60_000, 10
 
@@ -121,6 +122,28 @@ def test_sliding_goes_around_pins_and_takes_every_kind_of_reference_along(make_b
     assert inner.target is mortals[-1] and dependent.secondary is mortals[-3]
     assert all(each["next"] is young for each in mortals[::7])
     assert heap.stats().finalizers_registered == len(mortals)
+
+
+@pytest.mark.parametrize("reports", [1, 2])
+def test_sliding_lets_a_weak_scan_repeat_a_slot_and_read_its_target(make_heap, reports):
+    table, misread = ffi.new("besom_object *[]", 20), []
+
+    def scan(visitor, _generation):
+        for index in range(len(table)):
+            for _ in range(reports if table[index] else 0):
+                heap.host.lib.besom_weak_root(visitor, table + index)
+            if table[index] and address_of(slot_at(address_of(table[index]))[2]) != index + 1:
+                misread.append(index)
+
+    heap = make_heap(verify=False, verify_inside=True, callbacks={"scan_weak_roots": scan})
+    survivors = thin_out(heap)
+    watched = [survivors[index] for index in range(150, len(survivors), 300)]
+    for index, each in enumerate(watched):
+        each["value"], table[index] = index + 1, ffi.cast("besom_object *", each.address)
+    heap.collect(compact=True)
+    assert [address_of(each) for each in table] == [each.address for each in watched]
+    assert not misread
+    assert heap.collections[-1].moved_bytes > 0.9 * 32 * len(survivors)
 
 
 def test_a_full_heap_whose_gaps_are_all_small_is_compacted_with_no_free_room(make_heap):

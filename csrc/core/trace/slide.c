@@ -21,6 +21,7 @@ typedef struct {
     Segment *filling;  /* the one that gets the next object... */
     Span room;         /* ...and its free run, which a pin or the segment's end closes */
     bool saw_young;
+    bool follows_weak_roots; /* or pins their targets */
 } Slider;
 
 static uint32_t *distance_of(const Object *object) {
@@ -62,6 +63,17 @@ static void mark_pin(Root *root, void *argument) {
     Space *space = argument;
     if (!root->slot && slides(space, root->object))
         bit_set(space->marks, bit_of(root->object));
+}
+
+static Object *pin_weak_target(Tracer *tracer, Object *object) {
+    mark_pin(&(Root){.object = object}, ((Slider *)tracer)->space);
+    return object;
+}
+
+/* A host may read a weak slot's target, which would not be at its new address yet. */
+static void pin_weak_targets(Roots *roots) {
+    Slider pinner = {{pin_weak_target, .generation = OLDEST}, .space = roots->space};
+    bs_roots_scan_weak(roots, &pinner.tracer);
 }
 
 /* ---- Placing ---- */
@@ -151,7 +163,8 @@ static void update_all(Slider *slider, Roots *roots) {
     bs_handles_settle(&roots->handles, OLDEST, forward, &slider->tracer);
     bs_finalizers_keep_ready(&roots->finalizers, &slider->tracer, OLDEST);
     bs_finalizers_settle(&roots->finalizers, OLDEST, forward, &slider->tracer);
-    bs_roots_scan_weak(roots, &slider->tracer);
+    if (slider->follows_weak_roots)
+        bs_roots_scan_weak(roots, &slider->tracer);
 }
 
 /* ---- Moving ---- */
@@ -194,13 +207,17 @@ static void settle_segments(const Slider *slider) {
 }
 
 size_t bs_slide(Roots *roots, size_t least_gaps) {
-    Slider slider = {{forward, forward, .generation = OLDEST}, .space = roots->space};
+    Slider slider = {{forward, forward, .generation = OLDEST},
+                     .space = roots->space,
+                     .follows_weak_roots = roots->space->platform->host.weak_scan_is_blind};
     size_t moved_bytes = 0;
     if (!bs_guesses_list(roots))
         return 0;
     choose_segments(&slider, least_gaps);
     if (slider.segments) {
         bs_roots_each(roots, mark_pin, slider.space);
+        if (!slider.follows_weak_roots)
+            pin_weak_targets(roots);
         place_all(&slider);
         update_all(&slider, roots);
         bs_report_segments(slider.space, slider.segments, &slider.tracer);
