@@ -40,10 +40,12 @@ static void explore(size_t index, uint64_t first, uint64_t count) {
     }
     printf("{\"schedules\": %" PRIu64 ", \"steps\": %" PRIu64 ", \"forced_switches\": %" PRIu64
            ", \"young\": %" PRIu64 ", \"full\": %" PRIu64 ", \"cycles\": %" PRIu64
-           ", \"parallel\": %" PRIu64 ", \"digest\": %" PRIu64 "}\n",
+           ", \"parallel\": %" PRIu64 ", \"emptied\": %" PRIu64 ", \"slid\": %" PRIu64
+           ", \"digest\": %" PRIu64 "}\n",
            count, steps, switches, played.collections[BESOM_KIND_YOUNG],
            played.collections[BESOM_KIND_FULL], played.collections[BESOM_KIND_BACKGROUND],
-           played.parallel_collections, digest);
+           played.parallel_collections, played.old_moves[BESOM_KIND_YOUNG],
+           played.old_moves[BESOM_KIND_FULL], digest);
 }
 
 static bool parse(const char *text, uint64_t *number) {

@@ -46,7 +46,7 @@ typedef struct {
     uint32_t length, slot_count;
     Shape shape;
     bool frozen, never_moves;
-    bool was_unreachable, was_suppressed;
+    bool was_unreachable, was_suppressed, was_old;
     int finalizers_owed;
 } Shadow;
 
@@ -109,7 +109,7 @@ bool slot_holds(Id holder, size_t index, Id target);
 /* ---- oracle.c ---- */
 
 /* With the world stopped: learns where the objects are now, and fails unless all that the
- * program can reach is there and intact. */
-void check_heap(void);
+ * program can reach is there and intact. Returns whether a node has moved that was in gen2. */
+bool check_heap(void);
 
 #endif

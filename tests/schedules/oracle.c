@@ -24,9 +24,21 @@ static void expect_unmoved(Id id) {
     EXPECT(!found[id] || found[id] == shadows[id].address, "the pinned object %d has moved", id);
 }
 
+/* Before the shadows learn the new addresses. */
+static bool has_old_node_moved(void) {
+    const besom_barrier *barrier = besom_heap_barrier(heap);
+    bool moved = false;
+    for (Id id = 1; id < model.object_count; id++) {
+        if (shadows[id].shape != NODE || !found[id])
+            continue;
+        moved |= shadows[id].was_old && found[id] != shadows[id].address;
+        shadows[id].was_old =
+            barrier->generations[(uintptr_t)found[id] >> barrier->segment_shift] >= BESOM_GEN2;
+    }
+    return moved;
+}
+
 static void learn_addresses(void) {
-    memset(found, 0, model.object_count * sizeof found[0]);
-    besom_walk_objects(heap, note_object, NULL);
     for (const Root *root = model.roots; root < model.roots + COUNT(model.roots); root++)
         if (root->kind == ROOT_PINNED || root->kind == ROOT_GUESSED)
             expect_unmoved(root->target);
@@ -115,7 +127,10 @@ static bool check_due(besom_object **slot, void *unused) {
     return true;
 }
 
-void check_heap(void) {
+bool check_heap(void) {
+    memset(found, 0, model.object_count * sizeof found[0]);
+    besom_walk_objects(heap, note_object, NULL);
+    bool old_node_moved = has_old_node_moved();
     learn_addresses();
     memset(reached, false, model.object_count);
     reach_strongly();
@@ -126,4 +141,5 @@ void check_heap(void) {
     for (const Handle *entry = model.handles; entry < model.handles + HANDLES; entry++)
         check_handle(entry);
     besom_walk_finalizers(heap, check_due, NULL);
+    return old_node_moved;
 }

@@ -39,7 +39,7 @@ static void on_event(void *self, besom_event event, const besom_collection *coll
         return;
     TRACE("ends a collection of kind %d and generation %d", collection->kind,
           collection->generation);
-    check_heap();
+    played.old_moves[collection->kind] += check_heap() && program_goes_on();
 }
 
 static void on_fatal(void *self, const char *message) {
@@ -80,7 +80,10 @@ static void fill_heap(void) {
     if (stage.scenario->prepare)
         stage.scenario->prepare();
     besom_collect(heap, BESOM_GEN0, BESOM_COLLECT_UNTRACED);
-    besom_collect(heap, BESOM_GEN2, 0);
+    if (stage.phase->age)
+        stage.phase->age();
+    else
+        besom_collect(heap, BESOM_GEN2, 0);
     if (one_in(2))
         add_node();
 }

@@ -20,6 +20,7 @@ typedef struct {
     void (*settle)(besom_settings *settings);
     Action *open;  /* runs before the program's threads start; or NULL */
     Action *drive; /* runs on a thread beside them */
+    Action *age;   /* makes the old generation; NULL for a small and dense one */
 } Phase;
 
 extern const Scenario scenarios[];
@@ -31,6 +32,7 @@ extern const size_t scenario_count, phase_count;
 typedef struct {
     uint64_t collections[BESOM_KIND_SLICE + 1]; /* by kind */
     uint64_t parallel_collections;
+    uint64_t old_moves[BESOM_KIND_SLICE + 1]; /* those that moved gen2 amid the program's threads */
 } Played;
 
 /* Counts of all schedules so far. */

@@ -117,7 +117,8 @@ def explore(explorer, jobs, schedules, seed, words):
                 totals.update(counts)
     click.echo("{schedules:,} schedules, no failure: {steps:,} scheduling points, "
                "{forced_switches:,} forced switches, {young:,} young and {full:,} full "
-               "collections, {cycles:,} background cycles".format_map(totals))
+               "collections, {cycles:,} background cycles, {emptied:,} pauses that emptied batches "
+               "and {slid:,} that slid segments".format_map(totals))
 
 
 @main.command()

@@ -9,14 +9,16 @@ import pytest
 from pygc import paths
 from schedule_runner import Explorer, batches
 
-SEEDS_EACH = 700
-MARKING_SEEDS = 2000  # races with the marker have the narrowest windows
+# Races with the marker have the narrowest windows, and a sparse heap takes long to make.
+SEEDS = {"marking": 2000, "young": 700, "cycle": 700, "full": 700, "emptying": 150, "sliding": 100}
 LONG_SEEDS = 10_000
 SCENARIOS = ("small", "large", "neighbours", "barrier", "copy", "graphs", "handles", "proofs",
              "finalizers", "threads", "frozen", "sweeping", "loaders", "controls", "memory",
              "tagged")
-# What a phase must bring about in most schedules, or its cases would prove little.
-PHASES = {"marking": "cycles", "young": "young", "cycle": "cycles", "full": "full"}
+# What a phase must bring about in most schedules, or its cases would prove little. The last two
+# count pauses in which an old object moved while the program's threads were still at work.
+PHASES = {"marking": "cycles", "young": "young", "cycle": "cycles", "full": "full",
+          "emptying": "emptied", "sliding": "slid"}
 CASES = [f"{scenario}/{phase}" for scenario in SCENARIOS for phase in PHASES]
 
 
@@ -32,16 +34,17 @@ def explorer():
 @pytest.mark.parametrize("case", CASES)
 def test_no_schedule_loses_an_object_crashes_or_hangs(explorer, case):
     phase = case.split("/")[1]
-    seeds = MARKING_SEEDS if phase == "marking" else SEEDS_EACH
+    seeds = SEEDS[phase]
     counts = explorer.explore(case, 0, seeds)
     assert counts["forced_switches"] > seeds
-    assert min(counts[PHASES[phase]], counts["parallel"]) > seeds / 2
+    assert counts[PHASES[phase]] > seeds / (4 if phase == "emptying" else 2)
+    assert counts["parallel"] > seeds / 2
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_no_schedule_of_many_more_fails(explorer, case):
-    assert explorer.explore(case, MARKING_SEEDS, LONG_SEEDS)["schedules"] == LONG_SEEDS
+    assert explorer.explore(case, max(SEEDS.values()), LONG_SEEDS)["schedules"] == LONG_SEEDS
 
 
 def test_the_suite_leaves_out_no_case(explorer):
