@@ -97,7 +97,7 @@ def test_a_goal_that_no_nursery_can_meet_is_reported_and_does_not_collapse_the_n
 
 @examples(12)
 @given(setups(), phases(), one_of(0, 1, 3, 5, 7), one_of(1, 2))
-def test_more_conserve_memory_never_takes_more_memory_once_the_load_is_steady(setup, phase, level, more):
+def test_more_conserve_memory_never_takes_more_under_a_steady_load(setup, phase, level, more):
     steps = lasting_for(phase, 3000), lasting_for(phase, 3000)
     less, most = (peak_mib(in_phase(run(setup, *steps, conserve=each), 2))
                   for each in (level, level + more))

@@ -87,11 +87,13 @@ static void open_room(Slider *slider, Segment *segment, char *from) {
 
 static void next_room(Slider *slider) {
     char *end = slider->room.end;
+    Segment *next = slider->filling->next;
     if (end < objects_of(slider->space, slider->filling).end)
         open_room(slider, slider->filling, end + size_of((Object *)end));
+    else if (next)
+        open_room(slider, next, objects_of(slider->space, next).start);
     else
-        open_room(slider, slider->filling->next,
-                  objects_of(slider->space, slider->filling->next).start);
+        __builtin_trap(); /* an object found no room, not even its own: the heap is corrupt */
 }
 
 /* The run in which the object lies now always has room for it, so the search ends there. */

@@ -7,8 +7,9 @@
 /* The holder itself needs x15 to x17. */
 #define EACH_REGISTER(DO)                                                                          \
     EACH_CALLEE_SAVED_GENERAL(DO)                                                                  \
-    DO(x0) DO(x1) DO(x2) DO(x3) DO(x4) DO(x5) DO(x6) DO(x7) DO(x8) DO(x9) DO(x10) DO(x11) DO(x12)  \
-        DO(x13) DO(x14) DO(x18) DO(x30)
+    DO(x0)                                                                                         \
+    DO(x1) DO(x2) DO(x3) DO(x4) DO(x5) DO(x6) DO(x7) DO(x8) DO(x9) DO(x10) DO(x11) DO(x12) DO(x13) \
+        DO(x14) DO(x18) DO(x30)
 
 /* The address passes through the stack, since one load suits both kinds of register. */
 #define CALL_HOLDING(caller, name, function, first)                                                \
