@@ -83,6 +83,7 @@ class Settings:
     manual: bool = False
     tagging: Tagging = Tagging()
     ordered_finalizers: bool = False
+    base_bytes: int = 0
 
     def to_c(self) -> Any:
         values = dataclasses.asdict(self)

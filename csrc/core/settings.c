@@ -47,10 +47,12 @@ static besom_status resolve_sizes(besom_settings *settings, size_t page_bytes) {
     if (!settings->range_bytes)
         settings->range_bytes = limit ? RANGE_PER_LIMIT * limit : DEFAULT_RANGE_BYTES;
     size_t room = smaller(limit ? limit : SIZE_MAX, settings->range_bytes);
+    size_t usual =
+        settings->base_bytes ? smaller(settings->base_bytes, PROCESS_BYTES) : PROCESS_BYTES;
+    usual = larger(usual / (PROCESS_BYTES / DEFAULT_SEGMENT_BYTES), LEAST_SEGMENT_BYTES);
     if (!settings->segment_bytes)
         settings->segment_bytes =
-            (size_t)1 << floor_log2(
-                clamp(room / SEGMENTS_PER_LIMIT, LEAST_SEGMENT_BYTES, DEFAULT_SEGMENT_BYTES));
+            (size_t)1 << floor_log2(clamp(room / SEGMENTS_PER_LIMIT, LEAST_SEGMENT_BYTES, usual));
     size_t segment = settings->segment_bytes;
     if (segment & (segment - 1) || segment < LEAST_SEGMENT_BYTES || segment > BUNDLE_BYTES)
         return BESOM_BAD_SEGMENT_SIZE;

@@ -384,6 +384,10 @@ typedef struct besom_settings {
     /* Of objects that are found dead together, each is queued for finalization before those that it
      * reaches through fields. The members of a cycle come in any order. */
     bool ordered_finalizers;
+    /* About what the process needs without its heap: 32 MiB, which is also the most that counts.
+     * The least budgets and the default segment size are in proportion, so less suits a small
+     * program. */
+    uint64_t base_bytes;
 } besom_settings;
 
 /* Both structs are copied. */

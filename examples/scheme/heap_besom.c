@@ -4,7 +4,8 @@
 
 #include <stdlib.h>
 
-#define FILE_BYTES BUFSIZ /* about what an open file holds of malloc's memory */
+#define BASE_BYTES (4 << 20) /* the interpreter is small, so its first budgets should be too */
+#define FILE_BYTES BUFSIZ    /* about what an open file holds of malloc's memory */
 
 const void *types[KINDS];
 
@@ -46,6 +47,7 @@ void heap_start(primitive *statics, size_t count) {
     besom_settings settings = {.size = sizeof settings,
                                .mode = BESOM_GENERATIONAL,
                                .background = BESOM_BACKGROUND_THREAD,
+                               .base_bytes = BASE_BYTES,
                                .tagging = {.tag_mask = 3, .reference_tags = 1 << 0}};
     if (getenv("SCHEME_MARK_SWEEP"))
         settings.mode = BESOM_MARK_SWEEP;

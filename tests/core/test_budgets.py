@@ -167,3 +167,9 @@ def test_collections_follow_the_bytes_that_a_thousand_slow_threads_allocate(make
 
     host.collecting(allocate)
     assert 0 < len(heap.collections) <= 4 * 20 // 3  # 20 MB, and a nursery of at least 3 MiB
+
+
+def test_a_small_process_starts_with_smaller_budgets_and_segments(make_heap):
+    usual, small = make_heap(), make_heap(base_bytes=4 << 20)
+    assert small.settings.segment_bytes == usual.settings.segment_bytes // 8
+    assert 0 < small.stats().budget_bytes[0] <= usual.stats().budget_bytes[0] // 8

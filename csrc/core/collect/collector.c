@@ -9,6 +9,7 @@ static Goals goals_of(const Collector *collector) {
     const besom_settings *settings = &collector->platform->settings;
     return (Goals){.pause_goal_ns = LOAD(collector->platform->pause_goal_ns),
                    .segment_bytes = settings->segment_bytes,
+                   .base_bytes = settings->base_bytes,
                    .fixed_nursery = settings->nursery_bytes,
                    .workers = settings->workers,
                    .conserve = settings->conserve,

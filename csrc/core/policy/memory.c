@@ -23,7 +23,7 @@ static void decide_reserve(Policy *policy, const Census *census) {
                          policy->young.tenured ? 0 : census->gen2_gaps);
     decided->copy_reserve = larger(larger(series_most(taken), next), census->goals.segment_bytes);
     if (bs_has_ample_room(census, decided->copy_reserve + decided->whole_nursery))
-        decided->warm_floor = decided->copy_reserve + WARM_AHEAD_BYTES;
+        decided->warm_floor = decided->copy_reserve + bs_for_process(census, WARM_AHEAD_BYTES);
 }
 
 void bs_memory_decide(Policy *policy, const Census *census) {

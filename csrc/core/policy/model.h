@@ -17,7 +17,9 @@ size_t bs_balanced_size(const Policy *policy, const Census *census, size_t cost_
 /* How many times dearer than usual memory is. */
 uint64_t bs_scarcity(const Census *census);
 /* The process's memory, as far as it does not depend on the policy. */
-size_t bs_footprint(const Policy *policy);
+size_t bs_footprint(const Policy *policy, const Census *census);
+/* A size that suits the usual process, scaled to this one. */
+size_t bs_for_process(const Census *census, size_t usual_bytes);
 /* Whether memory may be spent on speed, by something that needs about so many bytes. */
 bool bs_has_ample_room(const Census *census, size_t bytes);
 

@@ -107,8 +107,8 @@ size_t bs_old_vacated(const Policy *policy, const Census *census) {
 static size_t headroom_bytes(const Policy *policy, const Census *census) {
     const OldModel *model = &policy->old;
     bool generational = census->goals.generational;
-    size_t headroom =
-        larger(earned_headroom(policy, census), LEAST_HEADROOM_BYTES / (generational ? 1 : 2));
+    size_t headroom = larger(earned_headroom(policy, census),
+                             bs_for_process(census, LEAST_HEADROOM_BYTES) / (generational ? 1 : 2));
     headroom = smaller(headroom + bs_old_vacated(policy, census), PEAK_HEADROOMS * headroom);
     /* Under a limit, leave room for the young generations and for a cycle that runs late. */
     size_t room = excess(census->old_bytes + census->spare_bytes + census->gen2_gaps, model->live);

@@ -4,8 +4,6 @@
 /* Percent of time that 1% more memory must save to be worth it, in hundredths. */
 #define MEMORY_PRICE 100
 #define PRESSED_PRICES 8 /* times as much, under a high memory load */
-/* What a process is taken to occupy beside its heap. It keeps a tiny heap from thrashing. */
-#define PROCESS_BYTES (32 * MIB)
 #define AMPLE_ROOM 8 /* times the need: spending that cannot bring the limit near */
 /* A handle or a finalizable object takes as long as marking so many bytes of objects. */
 #define ENTRY_BYTES 128
@@ -29,15 +27,20 @@ uint64_t bs_scarcity(const Census *census) {
            (bs_policy_is_pressed(census) ? PRESSED_PRICES : 1);
 }
 
-size_t bs_footprint(const Policy *policy) {
-    return PROCESS_BYTES + policy->old.live;
+size_t bs_for_process(const Census *census, size_t usual_bytes) {
+    size_t base = census->goals.base_bytes;
+    return base ? scaled(usual_bytes, smaller(base, PROCESS_BYTES), PROCESS_BYTES) : usual_bytes;
+}
+
+size_t bs_footprint(const Policy *policy, const Census *census) {
+    return bs_for_process(census, PROCESS_BYTES) + policy->old.live;
 }
 
 /* Collecting takes the share cost_bytes / size of the time, and the space adds the share
  * size / footprint to memory. Their sum, with the second at its price, is least at this size. */
 size_t bs_balanced_size(const Policy *policy, const Census *census, size_t cost_bytes) {
-    return square_root(cost_bytes) *
-           square_root(scaled(bs_footprint(policy), PERCENT, MEMORY_PRICE * bs_scarcity(census)));
+    return square_root(cost_bytes) * square_root(scaled(bs_footprint(policy, census), PERCENT,
+                                                        MEMORY_PRICE * bs_scarcity(census)));
 }
 
 void bs_policy_init(Policy *policy, const Census *census) {

@@ -5,12 +5,16 @@
 
 #include "../base/base.h"
 
+/* What a process is taken to occupy beside its heap. It keeps a tiny heap from thrashing. */
+#define PROCESS_BYTES (32 * MIB)
+
 /* BESOM_CDEF_BEGIN: from here to the end marker is plain C that cffi can parse. */
 
 /* What the program asked for, and what its host can do. */
 typedef struct {
     uint64_t pause_goal_ns;
     size_t segment_bytes;
+    size_t base_bytes;    /* as in besom_settings; 0 for the usual */
     size_t fixed_nursery; /* 0 if the policy chooses it */
     uint32_t workers, conserve, high_load_percent;
     bool generational, has_cycles, avoids_full, always_parallel;

@@ -216,7 +216,7 @@ static size_t balanced(const Policy *policy, const Census *census, size_t cost_b
     uint64_t gain = promise(&policy->young);
     cost_bytes = scaled(cost_bytes, MILLION, MILLION + LASTING_WEIGHT * (MILLION - gain));
     size_t size = smaller(bs_balanced_size(policy, census, cost_bytes),
-                          bs_footprint(policy) / FOOTPRINT_SHARE);
+                          bs_footprint(policy, census) / FOOTPRINT_SHARE);
     return size + scaled(smaller(bs_old_vacated(policy, census) / 2, size), gain, MILLION);
 }
 
@@ -232,16 +232,16 @@ void bs_young_decide(Policy *policy, const Census *census) {
     nursery = smaller(nursery, fitting);
     /* It shrinks at once and grows by half the way, so that it does not swing with its inputs. */
     nursery -= excess(nursery, decided->whole_nursery + segment) / 2;
-    nursery = clamp(nursery + segment / 2, LEAST_NURSERY_BYTES, room);
+    nursery = clamp(nursery + segment / 2, bs_for_process(census, LEAST_NURSERY_BYTES), room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
     size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
                           size_within_goal(model, census, BESOM_GEN1));
 
     decided->nursery = decided->whole_nursery = nursery;
-    decided->gen1 = clamp(gen1, LEAST_GEN1_BYTES, room);
-    decided->goal_unreachable =
-        fitting < LEAST_NURSERY_BYTES / 2 || series_median(&model->fixed_ns) > goals->pause_goal_ns;
+    decided->gen1 = clamp(gen1, bs_for_process(census, LEAST_GEN1_BYTES), room);
+    decided->goal_unreachable = fitting < bs_for_process(census, LEAST_NURSERY_BYTES) / 2 ||
+                                series_median(&model->fixed_ns) > goals->pause_goal_ns;
     size_t pins = larger(LEAST_STAYING_PINS, nursery / NURSERY_BYTES_PER_PIN);
     decided->staying_pins = model->pin_cards > pins ? 0 : pins;
     decided->staying_bytes = larger(nursery, 4 * goals->segment_bytes);
