@@ -4,12 +4,11 @@
     DO(x19) DO(x20) DO(x21) DO(x22) DO(x23) DO(x24) DO(x25) DO(x26) DO(x27) DO(x28) DO(x29)
 #define EACH_CALLEE_SAVED(DO)                                                                      \
     EACH_CALLEE_SAVED_GENERAL(DO) DO(d8) DO(d9) DO(d10) DO(d11) DO(d12) DO(d13) DO(d14) DO(d15)
+#define EACH_ARGUMENT_REGISTER(DO) DO(x0) DO(x1) DO(x2) DO(x3) DO(x4) DO(x5) DO(x6) DO(x7)
+#define EACH_SCRATCH_REGISTER(DO) DO(x8) DO(x9) DO(x10) DO(x11) DO(x12) DO(x13) DO(x14) DO(x18)
 /* The holder itself needs x15 to x17. */
 #define EACH_REGISTER(DO)                                                                          \
-    EACH_CALLEE_SAVED_GENERAL(DO)                                                                  \
-    DO(x0)                                                                                         \
-    DO(x1) DO(x2) DO(x3) DO(x4) DO(x5) DO(x6) DO(x7) DO(x8) DO(x9) DO(x10) DO(x11) DO(x12) DO(x13) \
-        DO(x14) DO(x18) DO(x30)
+    EACH_CALLEE_SAVED_GENERAL(DO) EACH_ARGUMENT_REGISTER(DO) EACH_SCRATCH_REGISTER(DO) DO(x30)
 
 /* The address passes through the stack, since one load suits both kinds of register. */
 #define CALL_HOLDING(caller, name, function, first)                                                \
