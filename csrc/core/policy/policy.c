@@ -4,7 +4,7 @@
 /* Percent of time that 1% more memory must save to be worth it, in hundredths. */
 #define MEMORY_PRICE 100
 #define PRESSED_PRICES 8 /* times as much, under a high memory load */
-#define AMPLE_ROOM 8 /* times the need: spending that cannot bring the limit near */
+#define AMPLE_ROOM 8     /* times the need: spending that cannot bring the limit near */
 /* A handle or a finalizable object takes as long as marking so many bytes of objects. */
 #define ENTRY_BYTES 128
 /* Of memory outside the heap, between young collections: it takes no room in the cache. */
