@@ -79,7 +79,7 @@ def _effects(predicted: Figures, now: Figures) -> list[str]:
 def _advice(advice: Advice, now: Figures) -> Finding:
     effects = (" ".join(pair) for pair in zip(FIGURES, _effects(advice.predicted, now)))
     return Finding(f"For {AIMS[advice.aim]}: {advice.change.how}.",
-                   f"{advice.change.what} should give: {', '.join(effects)}.")
+                   f"{advice.change.what} should give roughly: {', '.join(effects)}.")
 
 
 def _caveats(history: History, prediction: Prediction) -> list[str]:

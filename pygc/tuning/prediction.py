@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 from pygc.report.log import Timed
 from pygc.simulate import Workload, WorkloadError, fit, simulate
+from pygc.simulate.costs import MIB
 from pygc.tuning.changes import Change, changes
 from pygc.tuning.diagnosis import Cause, Diagnosis
 from pygc.tuning.history import History, Settings
 
-LEAST_RECORDS = 20
+LEAST_RECORDS = 5
 TAIL = 0.99
 WORTHWHILE = 0.9  # a change must bring a figure down to this share
 CRAMPED = 0.25  # memory is short if a higher limit saves this share of the time paused
+NEAR = 0.8  # of the limit
 # The model may need more room than the program did. Its limits are then all raised by one of these.
 SLACKS = (1, 1.1, 1.25, 1.5)
 MOST_MISFIT = 2  # the factor by which the model may miss the log's own figures without a warning
@@ -63,6 +65,10 @@ def predict(history: History, diagnosis: Diagnosis) -> Prediction:
     base = model.baseline()
     if not base or not all(base) or not all(recorded):
         raise WorkloadError("the simulator cannot reproduce this run")
+    is_rough = any(not 1 / MOST_MISFIT <= base[aim] / recorded[aim] <= MOST_MISFIT
+                   for aim in (TIME, MEMORY))
+    # A rough model may overrule the log only if the heap did come near its limit.
+    is_credible = not is_rough or recorded.peak_bytes > NEAR * history.settings.limit_mib * MIB
     outcomes: dict[Change, Figures] = {}
     for change in sorted(changes(history.settings), key=lambda each: each.is_hardware):
         if change.is_hardware and diagnosis.cause is not Cause.WORK:
@@ -72,10 +78,8 @@ def predict(history: History, diagnosis: Diagnosis) -> Prediction:
                                          for real, new, old in zip(recorded, figures, base)))
             saved = 1 - figures.paused_ns / base.paused_ns
             if (change.settings.limit_mib > history.settings.limit_mib and saved >= CRAMPED
-                    and diagnosis.cause is not Cause.MEMORY):
+                    and is_credible and diagnosis.cause is not Cause.MEMORY):
                 diagnosis = replace(diagnosis, meets_limit=False, cause=Cause.ROOM, share=saved)
-    is_rough = any(not 1 / MOST_MISFIT <= base[aim] / recorded[aim] <= MOST_MISFIT
-                   for aim in (TIME, MEMORY))
     return Prediction(diagnosis, recorded, _best(outcomes, recorded, diagnosis), is_rough)
 
 

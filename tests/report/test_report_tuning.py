@@ -120,7 +120,7 @@ def test_a_log_that_begins_in_mid_run_is_modelled_with_its_heap_built(advised, m
 
 
 def test_a_log_that_cannot_be_modelled_still_gets_its_diagnosis(advised):
-    assert "it takes 20 pauses" in advised(short_log({}))
+    assert "it takes 5 pauses" in advised(record(1, 0, 1) + record(2, 9, 1))
     no_nursery = "".join(record(n, 10 * n, 9, "full", bytes_before=[0, 0, MIB, 0, 0])
                          for n in range(1, 30))
     assert "was missed" in advised(no_nursery) and "no young generation" in advised(no_nursery)
