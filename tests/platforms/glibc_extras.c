@@ -2,6 +2,7 @@
  * is built under the name of glibc's loader, which that library asks for. */
 #include <link.h>
 #include <locale.h>
+#include <pthread.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <time.h>
@@ -13,9 +14,33 @@ int __cpu_indicator_init(void) {
     return 0;
 }
 
-/* The destructors of thread-local variables never run. */
-int __cxa_thread_atexit_impl(void) {
-    return 0;
+/* The runtime learns that a thread has ended from the destructor of a thread-local variable. */
+typedef struct destructor {
+    struct destructor *next;
+    void (*run)(void *object);
+    void *object;
+} destructor;
+
+static pthread_key_t destructors;
+
+static void run_destructors(void *list) {
+    for (destructor *each = list, *next; each; each = next) {
+        next = each->next;
+        each->run(each->object);
+        free(each);
+    }
+}
+
+__attribute__((constructor)) static void make_key(void) {
+    pthread_key_create(&destructors, run_destructors);
+}
+
+int __cxa_thread_atexit_impl(void (*run)(void *object), void *object) {
+    destructor *added = malloc(sizeof *added);
+    if (!added)
+        return -1;
+    *added = (destructor){pthread_getspecific(destructors), run, object};
+    return pthread_setspecific(destructors, added);
 }
 
 uint32_t arc4random(void) {

@@ -4,10 +4,11 @@ using System.Runtime.InteropServices;
 
 static unsafe class SystemThread
 {
-    [DllImport("libc")]
+    // Old glibc keeps these two apart. Newer ones and musl still answer to the name.
+    [DllImport("libpthread.so.0")]
     static extern int pthread_create(nint* thread, nint attributes, delegate* unmanaged<nint, nint> start, nint argument);
 
-    [DllImport("libc")]
+    [DllImport("libpthread.so.0")]
     static extern int pthread_join(nint thread, nint* result);
 
     [DllImport("kernel32")]
