@@ -8,7 +8,7 @@
 #define MOST_STEP_OBJECTS 64
 #define MOST_STEPS 12
 #define MOST_CYCLES 4
-#define SPARSE_SEGMENTS 14 /* the policy leaves the gaps of eight alone */
+#define SPARSE_SEGMENTS 21 /* the policy leaves the gaps of sixteen alone */
 #define FILLERS 8          /* to a segment, which they all but fill */
 #define FILLER_WORDS 480
 #define MOST_BATCH_PAUSES 8
