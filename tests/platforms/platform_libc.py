@@ -38,8 +38,8 @@ def debian_mirror():
         text=True).split()[0]
 
 
-def unpack_from_debian(directory, *packages, release=OLD_DEBIAN, architecture="amd64"):
-    (directory / "sources.list").write_text(f"deb {debian_mirror()} {release} main\n")
+def unpack_from_debian(directory, *packages, architecture="amd64"):
+    (directory / "sources.list").write_text(f"deb {debian_mirror()} {OLD_DEBIAN} main\n")
     (directory / "lists" / "partial").mkdir(parents=True)
     private = {"Etc::sourcelist": directory / "sources.list", "Etc::sourceparts": "-",
                "State::lists": directory / "lists", "State::status": "/dev/null",

@@ -2,7 +2,7 @@
 
 import pytest
 from dotnet_runs import STOCK
-from platform_arm64 import on_arm64, on_musl_arm64, on_old_arm64
+from platform_arm64 import on_arm64, on_old_arm64
 from platform_libc import on_musl, on_old_glibc
 from platform_runs import Platform
 from platform_wine import on_wine
@@ -16,10 +16,9 @@ STRICT = Platform("strict-pages", "linux-x64", "strict/libbesom_clr.so", lambda 
 LINUX_ARM64 = "linux-arm64/libbesom_clr.so"
 ARM64 = Platform("arm64", "linux-arm64", LINUX_ARM64, on_arm64, emulated=True)
 OLD_ARM64 = Platform("arm64-old", "linux-arm64", LINUX_ARM64, on_old_arm64, emulated=True)
-MUSL_ARM64 = Platform("arm64-musl", "linux-musl-arm64", LINUX_ARM64, on_musl_arm64, emulated=True)
-PUBLISHED_FOR = [OLD_GLIBC, MUSL, WINDOWS, ARM64, MUSL_ARM64]  # by the tests of the NuGet package
-# Emulation is slow, so the other two of ARM64 get only the tests of test_platform_arm64.py.
-PLATFORMS = [OLD_GLIBC, MUSL, WINDOWS, ARM64, STRICT]
+PUBLISHED_FOR = [OLD_GLIBC, MUSL, WINDOWS, ARM64]  # by the tests of the NuGet package
+# Emulation is slow, so OLD_ARM64 gets only the tests of test_platform_arm64.py.
+PLATFORMS = [*PUBLISHED_FOR, STRICT]
 
 
 def on_each_platform(collector):

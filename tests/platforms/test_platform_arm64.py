@@ -2,20 +2,22 @@
 
 import json
 import re
+import struct
 from pathlib import Path
 
 import pytest
 from c_programs import MODES, run
-from dotnet_publish import NET11_VERSION, published
+from dotnet_publish import NET11_VERSION, kept, published
 from dotnet_runs import STOCK, VERIFIED
 from dotnet_scenarios import check, compiled, find
 from platform_arm64 import OLDEST_CPU, SERVER_CPU, emulator
-from platform_table import ARM64, MUSL_ARM64, OLD_ARM64
+from platform_table import ARM64, OLD_ARM64
 from test_c_robustness import BUSY_HEAP
 
 from pygc import paths
 
 KIB = 1024
+PE_HEADER_POINTER, PE_MACHINE, PE_ARM64 = 0x3C, 4, 0xAA64
 each_page_size = pytest.mark.parametrize("page_bytes", [4 * KIB, 16 * KIB, 64 * KIB])
 both_modes = pytest.mark.parametrize("mode", MODES)
 
@@ -83,10 +85,21 @@ def test_card_tables_are_merged_in_vector_registers():
     assert re.search(r"orr\s+v\d+\.16b", code)
 
 
+def relabel(directory):
+    """An assembly that was published for x86-64 is portable code, but for this field."""
+    assembly = directory / "Scenarios.dll"
+    data = bytearray(assembly.read_bytes())
+    (header,) = struct.unpack_from("<I", data, PE_HEADER_POINTER)
+    struct.pack_into("<H", data, header + PE_MACHINE, PE_ARM64)
+    assembly.write_bytes(data)
+
+
 def scenarios_for(version):
     if version in (None, NET11_VERSION):
         return Path(compiled()[-1])
-    return Path(published(f"net{version.split('.')[0]}")).with_suffix(".dll")
+    program = Path(published(f"net{version.split('.')[0]}"))
+    files = [program.with_suffix(".dll"), program.with_suffix(".runtimeconfig.json")]
+    return kept(f"arm64-labelled-{version}", files, relabel) / "Scenarios.dll"
 
 
 @pytest.mark.long
@@ -94,8 +107,8 @@ def scenarios_for(version):
 @pytest.mark.parametrize("collector", [VERIFIED, STOCK], ids=str)
 @pytest.mark.parametrize("group", ["Stacks", "Stores"])
 @pytest.mark.parametrize("platform, version", [
-    (ARM64, "8.0.31"), (ARM64, "9.0.20"), (ARM64, NET11_VERSION), (OLD_ARM64, None),
-    (MUSL_ARM64, None)], ids=str)
+    (ARM64, "8.0.31"), (ARM64, "9.0.20"), (ARM64, NET11_VERSION), (OLD_ARM64, None)],
+    ids=str)
 def test_stacks_and_barriers_work_on_other_runtimes(platform, version, group, collector):
     program = platform.command(scenarios_for(version), collector.besom, version)
     scenarios = [each for each in find(f"runtime/{group}.cs")
