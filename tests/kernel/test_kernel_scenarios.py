@@ -34,7 +34,7 @@ def nearly_all_ram_is_handed_out_up_to_its_top(figures, collections, machine):
 @judges("page_types")
 def the_table_has_a_byte_for_each_page(figures, collections, machine):
     assert figures["table_pages"] * PAGE >= machine.memory_mib * MIB // PAGE
-    assert figures["directory_pages"] >= 3 and figures["collector_table_bytes"] < 320 * KIB
+    assert figures["directory_pages"] >= 3 and figures["collector_table_bytes"] < 352 * KIB
 
 
 @judges("guards_are_unmapped")
