@@ -299,7 +299,7 @@ class Array(ObjectType):
     `fields` lie between the length and the elements, as in a closure with its captured values.
     """
 
-    _first = ELEMENTS_OFFSET
+    first = ELEMENTS_OFFSET
     _terminator_bytes = 0
 
     def __init__(self, element: ValueType, *, collectible: bool = False,
@@ -311,8 +311,9 @@ class Array(ObjectType):
             raise LayoutError(f"{element.name} takes {element.size} bytes; an array's element "
                               f"takes at most {MAX_COMPONENT_BYTES}")
         name = f"{element.name}[]"
-        self.fields: Mapping[str, Field] = MappingProxyType(_place(name, fields or {}, self._first))
-        self.first = max((align(each.end) for each in self.fields.values()), default=self._first)
+        self.fields: Mapping[str, Field] = MappingProxyType(_place(name, fields or {}, self.first))
+        if self.fields:  # the class has the usual offset, and `first` cannot be assigned
+            vars(self)["first"] = max(align(each.end) for each in self.fields.values())
         self._references, self._tagged = _references(self.fields), frozenset(_tagged(self.fields))
         self.finalizer, self.critical = finalizer, False
         if finalizer is not None and not callable(finalizer):
@@ -353,7 +354,7 @@ class Array(ObjectType):
 class _String(Array):
     """System.String: UTF-16 code units right after the length, and a closing zero."""
 
-    _first = CHARACTERS_OFFSET
+    first = CHARACTERS_OFFSET
     _terminator_bytes = U16.size
 
     def __init__(self) -> None:

@@ -136,7 +136,9 @@ def test_each_way_to_induce_a_collection_has_its_own_reason(subject):
         before = subject("counts")[0]
         subject(order)
         subject("collect 0")  # heard only once the others have ended
-        heard = [start[1:] for start in subject("heard")[:-1] if start[0] > before]
+        # An induced young collection also starts any older one that it has made due.
+        asked = [start for start in subject("heard") if start[2] != ALLOCATION]
+        heard = [start[1:] for start in asked[:-1] if start[0] > before]
         assert {each for _, each in heard} == {reason}, order
         assert max(heard)[0] >= generation, order
 
