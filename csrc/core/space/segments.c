@@ -6,6 +6,7 @@
 #include "sweep.h"
 
 #define RESERVE_SHARE 128 /* of the limit, kept so that compaction can start in a full heap */
+#define LIST_SHARE 256    /* of it, left to the work lists, which grow without asking */
 
 static size_t segment_cost(const Space *space) {
     return space->segment_bytes + COUNT(space->bitmaps) * space->segment_bytes / BITMAP_RATIO;
@@ -18,6 +19,8 @@ static size_t affordable(const Space *space, bool collecting) {
     size_t in_range = (space->barrier.bytes - committed) / space->segment_bytes;
     if (!limit)
         return in_range;
+    if (space->generational)
+        limit -= limit / LIST_SHARE;
     if (!collecting && space->generational)
         limit = excess(limit, larger(limit / RESERVE_SHARE, segment_cost(space)));
     size_t left = excess(limit, committed + LOAD(space->platform->table_bytes));
