@@ -123,7 +123,7 @@ MUTANTS = [
     Mutant("a worker takes back marks that were there before",
            "claims->bits & ~claims->before;", "claims->bits;", BIG),
     Mutant("a drain ends with edges untaken",
-           "while (take_edge(&marking->at))", "while (false)", CYCLES),
+           "while (top_up(&marking->at))", "while (false)", CYCLES),
     # Budgets
     Mutant("one big object counts as outrunning the marker",
            "larger(space->large.biggest, large->bytes)", "0", PAUSES),

@@ -328,16 +328,13 @@ static Object *reach(CopyWorker *own, Object *object) {
     return object;
 }
 
-INLINE const void *slot_target(uintptr_t entry) {
-    return LOAD(*(Object **)entry);
-}
-
 /* Only for fetching ahead, so a low tag may stay. */
-INLINE const void *tagged_slot_target(uintptr_t entry) {
-    return (const void *)(LOAD(*(uintptr_t *)entry) & USER_ADDRESS_BITS);
+INLINE const void *entry_target(const Cursor *cursor, uintptr_t entry) {
+    uintptr_t word = LOAD(*(uintptr_t *)entry);
+    return (const void *)(((const Copying *)cursor)->tagged ? word & USER_ADDRESS_BITS : word);
 }
 
-INLINE bool update_entry(Cursor *cursor, uintptr_t entry) {
+INLINE bool take_entry(Cursor *cursor, uintptr_t entry) {
     Copying *copying = (Copying *)cursor;
     Object **slot = (Object **)entry, *word = LOAD(*slot), *object = word;
     if (copying->tagged)
@@ -355,7 +352,7 @@ INLINE bool update_entry(Cursor *cursor, uintptr_t entry) {
     return false;
 }
 
-INLINE bool nothing_more(Cursor *cursor) {
+INLINE bool top_up(Cursor *cursor) {
     (void)cursor;
     return false;
 }
@@ -365,9 +362,7 @@ INLINE bool drain_as(CopyWorker *own, bool shares, bool tagged) {
     copying.tagged = tagged;
     /* An object's parts are more often allocated before it than after. */
     Fetcher fetcher = {.writes = true, .lines_before = 6, .lines_after = 2};
-    bool goes_on = work_loop(&copying.at, (Steps){fetcher, QUEUE_DEPTH,
-                                                  tagged ? tagged_slot_target : slot_target,
-                                                  update_entry, nothing_more});
+    bool goes_on = work_loop(&copying.at, fetcher, QUEUE_DEPTH);
     cursor_close(&copying.at);
     return goes_on;
 }

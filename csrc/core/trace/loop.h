@@ -70,49 +70,47 @@ INLINE bool cursor_poll(Cursor *cursor) {
     return goes_on;
 }
 
-/* What a tracer makes of the entries on its list. */
-typedef struct {
-    Fetcher fetcher;
-    size_t depth; /* of the queue: a power of two */
-    /* The object that an entry leads to. */
-    const void *(*target)(uintptr_t entry);
-    /* Does an entry's work, and returns whether that took long. */
-    bool (*step)(Cursor *cursor, uintptr_t entry);
-    /* Called with an empty list and a queue under half full. False if it has nothing to push. */
-    bool (*top_up)(Cursor *cursor);
-} Steps;
+/* Each tracer defines these three. They are not passed as pointers, because gcc refuses to inline
+ * such calls at -Og. */
+
+/* The object that an entry leads to. */
+INLINE const void *entry_target(const Cursor *cursor, uintptr_t entry);
+/* Does an entry's work, and returns whether that took long. */
+INLINE bool take_entry(Cursor *cursor, uintptr_t entry);
+/* Called with an empty list and a queue under half full. False if it has nothing to push. */
+INLINE bool top_up(Cursor *cursor);
 
 /* Works until the list is empty, or until the trace must pause, and then returns false.
  *
  * A target near the last one is likely in the cache and is taken at once, which also keeps copies
- * together. Any other waits in a queue while it is fetched. */
-INLINE bool work_loop(Cursor *cursor, Steps steps) {
+ * together. Any other waits in a queue while it is fetched. Its `depth` is a power of two. */
+INLINE bool work_loop(Cursor *cursor, Fetcher fetcher, size_t depth) {
     uintptr_t queue[MOST_QUEUE_DEPTH], entry;
     size_t in = 0, out = 0, count = 0;
     bool goes_on = true;
     for (const void *last = NULL, *target;; last = target) {
         if (goes_on && !cursor_is_empty(cursor)) {
             entry = *--cursor->top;
-            target = steps.target(entry);
+            target = entry_target(cursor, entry);
             if (is_near(target, last)) {
-                fetch_near(&steps.fetcher, target);
+                fetch_near(&fetcher, target);
             } else {
-                fetch_distant(&steps.fetcher, target);
-                queue[in++ % steps.depth] = entry;
+                fetch_distant(&fetcher, target);
+                queue[in++ % depth] = entry;
                 target = last;
-                if (in - out < steps.depth)
+                if (in - out < depth)
                     continue;
-                target = steps.target(entry = queue[out++ % steps.depth]);
+                target = entry_target(cursor, entry = queue[out++ % depth]);
             }
-        } else if (goes_on && in - out < steps.depth / 2 && steps.top_up(cursor)) {
+        } else if (goes_on && in - out < depth / 2 && top_up(cursor)) {
             target = last;
             continue;
         } else if (in != out) {
-            target = steps.target(entry = queue[out++ % steps.depth]);
+            target = entry_target(cursor, entry = queue[out++ % depth]);
         } else {
             return goes_on;
         }
-        if (UNLIKELY(steps.step(cursor, entry) || ++count % POLL_INTERVAL == 0) && goes_on)
+        if (UNLIKELY(take_entry(cursor, entry) || ++count % POLL_INTERVAL == 0) && goes_on)
             goes_on = cursor_poll(cursor);
     }
 }

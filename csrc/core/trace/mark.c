@@ -316,7 +316,8 @@ INLINE void take_nearer_first(Cursor *cursor, uintptr_t holder) {
     }
 }
 
-INLINE const void *entry_target(uintptr_t entry) {
+INLINE const void *entry_target(const Cursor *cursor, uintptr_t entry) {
+    (void)cursor;
     return (const void *)entry;
 }
 
@@ -333,7 +334,7 @@ INLINE bool scan_runs_alone(Marking *marking, Object *object, const besom_type *
     return true;
 }
 
-INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
+INLINE bool take_entry(Cursor *cursor, uintptr_t entry) {
     Marking *marking = (Marking *)cursor;
     Object *object = NULL;
     if (LIKELY(!(entry & SLICE_TAG))) {
@@ -367,7 +368,7 @@ INLINE bool scan_entry(Cursor *cursor, uintptr_t entry) {
 }
 
 /* False if there is none. */
-INLINE bool take_edge(Cursor *cursor) {
+INLINE bool top_up(Cursor *cursor) {
     Marking *marking = (Marking *)cursor;
     Edges *edges = &marking->own->edges;
     if (edges->out == edges->in)
@@ -379,7 +380,7 @@ INLINE bool take_edge(Cursor *cursor) {
 }
 
 INLINE void marking_close(Marking *marking) {
-    while (take_edge(&marking->at)) {
+    while (top_up(&marking->at)) {
     }
     cursor_close(&marking->at);
 }
@@ -388,8 +389,7 @@ INLINE bool drain_as(MarkWorker *own, bool shares, bool tagged) {
     Marking marking = marking_open(own, shares, true);
     marking.tagged = tagged;
     Fetcher fetcher = {.lines_before = 3, .lines_after = 8}; /* a copy's parts follow it */
-    bool goes_on = work_loop(
-        &marking.at, (Steps){fetcher, MOST_QUEUE_DEPTH, entry_target, scan_entry, take_edge});
+    bool goes_on = work_loop(&marking.at, fetcher, MOST_QUEUE_DEPTH);
     marking_close(&marking);
     return goes_on;
 }
