@@ -232,7 +232,8 @@ void bs_young_decide(Policy *policy, const Census *census) {
     nursery = smaller(nursery, fitting);
     /* It shrinks at once and grows by half the way, so that it does not swing with its inputs. */
     nursery -= excess(nursery, decided->whole_nursery + segment) / 2;
-    nursery = clamp(nursery + segment / 2, bs_for_process(census, LEAST_NURSERY_BYTES), room);
+    size_t least = larger(bs_for_process(census, LEAST_NURSERY_BYTES), segment);
+    nursery = clamp(nursery + segment / 2, least, room);
     nursery = goals->fixed_nursery ? clamp(goals->fixed_nursery, BESOM_PAGE_BYTES, 2 * room)
                                    : round_down(nursery, segment);
     size_t gen1 = smaller(balanced(policy, census, gen1_cost_bytes(policy)),
@@ -240,8 +241,8 @@ void bs_young_decide(Policy *policy, const Census *census) {
 
     decided->nursery = decided->whole_nursery = nursery;
     decided->gen1 = clamp(gen1, bs_for_process(census, LEAST_GEN1_BYTES), room);
-    decided->goal_unreachable = fitting < bs_for_process(census, LEAST_NURSERY_BYTES) / 2 ||
-                                series_median(&model->fixed_ns) > goals->pause_goal_ns;
+    decided->goal_unreachable =
+        fitting < least / 2 || series_median(&model->fixed_ns) > goals->pause_goal_ns;
     size_t pins = larger(LEAST_STAYING_PINS, nursery / NURSERY_BYTES_PER_PIN);
     decided->staying_pins = model->pin_cards > pins ? 0 : pins;
     decided->staying_bytes = larger(nursery, 4 * goals->segment_bytes);
