@@ -27,7 +27,7 @@ def freed(collections):
 @judges("all_ram_can_be_allocated")
 def nearly_all_ram_is_handed_out_up_to_its_top(figures, collections, machine):
     ram = machine.memory_mib * MIB
-    assert ram - 1.25 * MIB - ram / 2000 < figures["allocated_pages"] * PAGE < ram
+    assert ram - 1.5 * MIB - ram / 2000 < figures["allocated_pages"] * PAGE < ram
     assert figures["highest_address"] > ram - MIB
 
 

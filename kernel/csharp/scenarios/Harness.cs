@@ -19,15 +19,15 @@ static class Harness
         {
             threads[i] = new Thread(() =>
             {
-                int wanted = 0;
+                int wanted = 0, done = 0;
                 do
                 {
                     body();
                     if (wanted == 0)
                         wanted = GC.CollectionCount(0) + 1;
                     Interlocked.Increment(ref rounds);
-                } while (Preemptions < LeastPreemptions || GC.CollectionCount(0) < collections ||
-                         GC.CollectionCount(0) < wanted);
+                } while (++done < 2 || Preemptions < LeastPreemptions ||
+                         GC.CollectionCount(0) < collections || GC.CollectionCount(0) < wanted);
                 Interlocked.Increment(ref preempted);
             });
             threads[i].Start();
