@@ -32,6 +32,7 @@ static void count_space(const Space *space, Census *census) {
     census->gen2_bytes = segments_bytes(space, BESOM_GEN2);
     census->gen2_live = space->bytes[BESOM_GEN2];
     census->gen2_gaps = space->reusable[BESOM_GEN2];
+    census->gen1_large_bytes = space->large.bytes[BESOM_GEN1];
     census->old_large_bytes = space->large.bytes[OLDEST];
     census->old_bytes = census->gen2_bytes - census->gen2_gaps + census->old_large_bytes +
                         segments_bytes(space, BESOM_PINNED) - space->reusable[BESOM_PINNED];

@@ -31,6 +31,7 @@ typedef struct {
     size_t young_claimed, old_claimed;       /* by allocation, since the last collection */
     size_t gen1_bytes, gen1_live;            /* occupied; in objects */
     size_t gen2_bytes, gen2_live, gen2_gaps; /* the gaps that can be refilled */
+    size_t gen1_large_bytes;                 /* of gen1, in objects with pages of their own */
     size_t old_bytes;       /* gen2, large and pinned objects, and the gaps that cannot */
     size_t old_large_bytes; /* of those, in objects with pages of their own */
     size_t biggest_bytes;   /* of the objects that became old in the running cycle */

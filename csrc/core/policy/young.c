@@ -217,7 +217,10 @@ static size_t balanced(const Policy *policy, const Census *census, size_t cost_b
     cost_bytes = scaled(cost_bytes, MILLION, MILLION + LASTING_WEIGHT * (MILLION - gain));
     size_t size = smaller(bs_balanced_size(policy, census, cost_bytes),
                           bs_footprint(policy, census) / FOOTPRINT_SHARE);
-    return size + scaled(smaller(bs_old_vacated(policy, census) / 2, size), gain, MILLION);
+    size += scaled(smaller(bs_old_vacated(policy, census) / 2, size), gain, MILLION);
+    /* Large survivors are never copied and cost little to mark, so sparing them saves little. */
+    return size - scaled(size, census->gen1_large_bytes,
+                         census->gen1_large_bytes + census->gen1_live + 2 * LEAST_NURSERY_BYTES);
 }
 
 void bs_young_decide(Policy *policy, const Census *census) {
