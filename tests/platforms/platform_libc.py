@@ -56,7 +56,7 @@ def unpack_from_debian(directory, *packages, architecture="amd64"):
 @functools.cache
 def old_glibc():
     return kept(OLD_DEBIAN, [], lambda directory: unpack_from_debian(
-        directory, "libc6", "libstdc++6", "libgcc-s1"))
+        directory, "libc6", "libstdc++6", "libgcc-s1", "libssl1.1"))
 
 
 def on_old_glibc(executable):

@@ -11,7 +11,7 @@ import stress_runs
 from dotnet_publish import kept, msbuild
 from dotnet_runs import MB, STOCK, VERIFIED, launch, long_seconds, run
 from platform_runs import HERE
-from platform_table import on_each_platform
+from platform_table import MUSL, on_each_platform
 from test_dotnet_compiler import LEAST_COLLECTIONS, generated_source
 
 from pygc import dotnet
@@ -50,6 +50,8 @@ def stock_output(tmp_path_factory):
 @on_each_platform(VERIFIED.plus(GCgen0size=4 * MB))
 def test_the_compiler_writes_the_bytes_that_it_writes_on_this_machines_stock_collector(
         platform, collector, stock_output, tmp_path):
+    if platform is MUSL:
+        pytest.skip("the compiler needs OpenSSL, which Debian does not build for musl")
     libraries = sorted(compiler().parent.glob("Microsoft.CodeAnalysis*.dll"))
     command = platform.command(compiler(), collector.besom, beside=libraries)
     output, started = compile_with(command, collector, tmp_path / "out")
