@@ -12,6 +12,9 @@ BUDGETS = "tests/core/test_budgets.py"
 PAUSES = "tests/core/test_bounded_pauses.py"
 COSTS = "tests/core/test_cost_cases.py"
 MEMORY = "tests/core/test_memory_cases.py"
+COMPACTION = "tests/core/test_compaction.py"
+EMPTYING = "tests/schedules -k emptying"
+SLIDING = "tests/schedules -k sliding"
 VERIFIER = "tests/core/test_verifier.py"
 POLICY = "tests/policy/test_policy_properties.py"
 REGISTERS = "tests/c/test_posix_host.py"
@@ -124,6 +127,34 @@ MUTANTS = [
            "claims->bits & ~claims->before;", "claims->bits;", BIG),
     Mutant("a drain ends with edges untaken",
            "while (top_up(&marking->at))", "while (false)", CYCLES),
+    # Batches
+    Mutant("batches: the marker notes no slot", "note_due(space, slot, object);", ";", EMPTYING),
+    Mutant("batches: the evacuator notes no slot",
+           "note_due(own->space, slot, object);", ";", EMPTYING),
+    Mutant("batches: a slot keeps the batch that it was first noted for",
+           "seen < wanted", "!seen", EMPTYING, "note_due"),
+    Mutant("batches: candidates are not guarded",
+           "bs_candidate_guard(collector->space, segment);", "", EMPTYING),
+    Mutant("batches: the barrier takes them all for one",
+           "OLDEST + segment->batch", "OLDEST + 0", EMPTYING),
+    Mutant("batches: untraced promotion keeps them",
+           "bs_batches_drop(collector);", ";", EMPTYING, "promote_untraced"),
+    Mutant("batches: only young roots are listed", "compacts ? OLDEST :", "", EMPTYING),
+    Mutant("batches: only young handles follow",
+           "bs_move_condemned(collector, OLDEST,", "bs_move_condemned(collector, BESOM_GEN1,",
+           EMPTYING, "bs_batches_move"),
+    Mutant("batches: guesses pin nothing",
+           "!bs_guesses_list(collector->roots)", "false", EMPTYING, "bs_batches_move"),
+    # The slider
+    Mutant("the slider ignores a pin",
+           "bs_roots_each(roots, mark_pin, slider.space);", "", SLIDING),
+    Mutant("the slider ignores a root", "bs_roots_each(roots, update_root, slider);", "", SLIDING),
+    Mutant("the slider leaves young cards behind", "slider->saw_young &&", "false &&", SLIDING),
+    Mutant("the slider ignores guesses", "!bs_guesses_list(roots)", "false", SLIDING, "bs_slide"),
+    Mutant("the slider ignores the finalization queue",
+           "bs_finalizers_keep_ready(&roots->finalizers, &slider->tracer, OLDEST);", "", SLIDING),
+    Mutant("the slider moves what a host's weak scan may read",
+           "roots->space->platform->host.weak_scan_is_blind", "true", COMPACTION, "bs_slide"),
     # Budgets
     Mutant("one big object counts as outrunning the marker",
            "larger(space->large.biggest, large->bytes)", "0", PAUSES),
