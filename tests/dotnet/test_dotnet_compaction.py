@@ -15,7 +15,7 @@ def gen2_bytes(record, when):
     return record[f"bytes_{when}"][GEN2] + record[f"gaps_{when}"][GEN2]
 
 
-@pytest.mark.parametrize("runtime", ["net10"])
+@pytest.mark.parametrize("runtime", ["net10", "nativeaot"])
 def test_young_pauses_empty_a_sparse_heap_while_threads_store_through_every_barrier(runtime):
     outcome = run_one(SPARSE, VERIFIED.plus(BesomPauseGoal=1), program(runtime))
     (pauses,) = outcome.spans("unasked")
